@@ -1,0 +1,54 @@
+"""The errors that ckmr raises on purpose."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+MOST_PROBLEMS_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One fault in the input. `cause` says what is wrong and what to do."""
+
+    cause: str
+    source: str | None = None
+    line: int | None = None
+    column: str | None = None
+
+    def __str__(self) -> str:
+        place = [
+            self.source,
+            None if self.line is None else f"line {self.line}",
+            None if self.column is None else f"column '{self.column}'",
+        ]
+        where = ", ".join(part for part in place if part)
+        return f"{where}: {self.cause}" if where else self.cause
+
+
+class CkmrError(Exception):
+    """Base of every error that ckmr raises on purpose."""
+
+
+class InputError(CkmrError, ValueError):
+    """Bad input. `problems` lists the faults, and `total` also counts those not listed."""
+
+    def __init__(self, problems: str | Problem | Iterable[Problem], total: int = 0) -> None:
+        if isinstance(problems, str):
+            problems = Problem(problems)
+        self.problems = (problems,) if isinstance(problems, Problem) else tuple(problems)
+        self.total = max(total, len(self.problems))
+        # These arguments let the error cross between worker processes.
+        super().__init__(self.problems, self.total)
+
+    def __str__(self) -> str:
+        shown = self.problems[:MOST_PROBLEMS_SHOWN]
+        if self.total == 1:
+            return str(shown[0])
+        lines = [f"{self.total} problems:", *(f"  {problem}" for problem in shown)]
+        if self.total > len(shown):
+            lines.append(f"  ... and {self.total - len(shown)} more")
+        return "\n".join(lines)
+
+
+class FitError(CkmrError):
+    """A result was asked of a fit that cannot give it."""

@@ -1,0 +1,1 @@
+"""Life history, age weights, pair sums and the likelihood, on plain arrays."""

@@ -1,0 +1,1 @@
+"""Pedigrees, study design and the bootstrap."""
