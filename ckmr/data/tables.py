@@ -5,11 +5,13 @@ The integer codes are those of `ckmr.codes`.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ckmr.errors import Problem
+from ckmr.output import printable
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -23,10 +25,15 @@ class Places:
     lines: Integers | None = None  # None for rows made in memory
     source_of_row: Integers | None = None  # None where there is one source
     columns: Mapping[str, str] = field(default_factory=dict)  # ckmr's name -> the user's
+    # For each source that is a DataFrame, its index; `lines` then holds positions in it.
+    indexes: tuple[Any, ...] = ()
 
     def problem(self, row: int, cause: str, column: str | None = None) -> Problem:
-        source = self.sources[0 if self.source_of_row is None else self.source_of_row[row]]
+        number = 0 if self.source_of_row is None else self.source_of_row[row]
+        source = self.sources[number]
         line = None if self.lines is None else int(self.lines[row])
+        if line is not None and self.indexes and self.indexes[number] is not None:
+            source, line = f"{source}, row {printable(str(self.indexes[number][line]))}", None
         return Problem(cause, source, line, column and self.columns.get(column, column))
 
 

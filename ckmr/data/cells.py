@@ -1,0 +1,134 @@
+"""What one cell means: tidy text, missing values, and numbers in either decimal style."""
+
+import datetime
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ckmr.data.tables import Floats
+
+Texts = NDArray[np.object_]
+
+MISSING_WORDS = frozenset(
+    {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "nil", "\\n"}
+    | {"missing", "unknown", "-", "--", "–", "—", ".", "?"}
+)
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad")) | {0xA0: " "}
+_GUARDED = re.compile(r"'+\s*[=+\-@]")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+({rest}\d*)?")
+    for mark, rest in {",": r"\.", ".": ",", " ": "[.,]", "'": "[.,]"}.items()
+}
+_NUMBER_SIGNS = str.maketrans({"−": "-", "\u202f": " ", "\u2009": " ", "’": "'"})
+
+
+def name_key(name: str) -> str:
+    """What column names are compared by: `Age SD`, `age.sd` and `age_sd` are one name."""
+    folded = unicodedata.normalize("NFKC", name).casefold()
+    return "".join(filter(str.isalnum, folded)) or folded
+
+
+def objects(values: list[Any]) -> Texts:
+    return np.fromiter(values, dtype=object, count=len(values))
+
+
+def tidy(text: str) -> str:
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    text = text.strip().removesuffix("\x1a")
+    # Undo the two ways of keeping a cell as text in a spreadsheet: '=1+1 and ="007".
+    if _GUARDED.match(text):
+        return text[1:].strip()
+    if text.startswith('="') and text.endswith('"') and text.count('"') == 2:
+        return text[2:-1].strip()
+    return text
+
+
+def tidy_all(texts: Texts) -> Texts:
+    """Tidy every cell. Equal cells come out as one object, which saves most of the memory."""
+    codes, distinct = pd.factorize(texts)
+    joined = "".join(distinct.tolist())
+    if not joined.isascii() or any(mark in joined for mark in " \t\n\r\f\v\x1a'="):
+        distinct = objects([tidy(text) for text in distinct])
+    return distinct[codes]
+
+
+def as_text(value: Any) -> str:
+    """A spreadsheet or DataFrame value as it would be typed."""
+    if isinstance(value, str):
+        return str(value)
+    if value is None or value is pd.NA or value is pd.NaT:
+        return ""
+    if isinstance(value, float | np.floating):
+        if math.isnan(value):
+            return ""
+        return str(int(value)) if float(value).is_integer() and abs(value) < 1e16 else str(value)
+    if isinstance(value, datetime.date):
+        return f"{value.year:04}-{value.month:02}-{value.day:02}"
+    if isinstance(value, bytes):
+        return value.decode("utf-8", "replace")
+    return str(value)
+
+
+def looks_numeric(text: str) -> bool:
+    return _NUMBER.fullmatch(text.replace(",", ".")) is not None
+
+
+def plain_numbers(texts: Texts, *, suspect_points: bool) -> Floats | None:
+    """All of `texts` as numbers at compiled speed, or None if any needs a closer look."""
+    joined = "".join(texts.tolist())
+    if "_" in joined or (suspect_points and "." in joined):
+        return None
+    try:
+        values = np.where(texts == "", "nan", texts).astype(np.float64)
+    except ValueError:
+        return None
+    return None if np.isinf(values).any() else values
+
+
+def decimal_mark(texts: Iterable[str], usual: str | None) -> str | None:
+    """The decimal mark that a column shows, or `usual` if it shows none or both.
+
+    `1,234` and `1.234` show nothing, since either mark may group thousands.
+    """
+    shown = set()
+    for text in texts:
+        for mark, other in (",.", ".,"):
+            if mark not in text:
+                continue
+            if not _GROUPED[mark].fullmatch(text):
+                if looks_numeric(text.replace(other, "")):
+                    shown.add(mark)
+            elif text.count(mark) > 1:
+                shown.add(other)
+    return shown.pop() if len(shown) == 1 else usual
+
+
+class AmbiguousNumberError(ValueError):
+    """The mark in a number such as 1,234 could be a decimal mark or group thousands."""
+
+
+def parse_number(text: str, mark: str | None, *, stated: bool = False) -> float:
+    """Read one number whose column has the decimal `mark`, which the user may have `stated`."""
+    if not text.isascii():
+        text = text.translate(_NUMBER_SIGNS)
+    for group, pattern in _GROUPED.items():
+        if group in text and (match := pattern.fullmatch(text)):
+            certain = group in " '" or match[2] or text.count(group) > 1
+            if certain or (stated and group != mark):
+                text = text.replace(group, "")
+            elif group != mark:
+                raise AmbiguousNumberError(text)
+            break
+    text = text.replace(",", ".")
+    if not _NUMBER.fullmatch(text) or math.isinf(value := float(text)):
+        raise ValueError(text)
+    return value
