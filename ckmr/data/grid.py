@@ -69,7 +69,7 @@ def find_layout(preview: Iterable[Row], expect: frozenset[str], header: Header) 
     start = wide.index(True)
     # One name alone may be a title, or a word in the data.
     named = [n if n > 1 or (wide[k] and k <= start + 2) else 0 for k, n in enumerate(matches)]
-    if header and max(named):
+    if header is not False and any(named):
         start, has_header = named.index(max(named)), True
     else:
         usual = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]

@@ -1,0 +1,78 @@
+"""The study file's `[data]` section: which tables to read, and how."""
+
+import os
+from collections.abc import Mapping
+from numbers import Real
+from typing import Annotated, Any, Literal
+
+import pandas as pd
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from ckmr.data.cells import as_text
+from ckmr.sections import Section
+from ckmr.settings import Number, Positive, Whole
+
+
+def _file_or_frame(value: Any) -> Any:
+    if isinstance(value, os.PathLike | pd.DataFrame) or (isinstance(value, str) and value.strip()):
+        return value
+    raise ValueError("should be a file name in quotes (or, from Python, a DataFrame)")
+
+
+def _scalar_as_text(value: Any) -> Any:
+    return as_text(value) if isinstance(value, Real) else value
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _upper_case(value: Any) -> Any:
+    return value.upper() if isinstance(value, str) else value
+
+
+Text = Annotated[str, BeforeValidator(_scalar_as_text)]
+
+
+class Source(Section):
+    """A table: its file name alone, or `{ file = ..., ... }` with what cannot be detected."""
+
+    file: Annotated[Any, AfterValidator(_file_or_frame)]
+    sheet: Text | None = None
+    encoding: str | None = None
+    separator: Literal[",", ";", "\t", "|", " "] | None = None
+    decimal: Literal[".", ","] | None = None
+    missing: Annotated[tuple[Text, ...], BeforeValidator(_as_list)] = ()
+    columns: dict[str, Text] = Field(default_factory=dict)  # ckmr's name -> the user's
+    codes: dict[str, dict[Text, Text]] = Field(default_factory=dict)  # the user's -> ckmr's
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand_file_name(cls, value: Any) -> Any:
+        return value if isinstance(value, Mapping | Source) else {"file": value}
+
+
+class PairSource(Source):
+    kin: Annotated[Literal["POP", "HSP", "FSP"] | None, BeforeValidator(_upper_case)] = None
+    threshold: Number | None = None
+    row_numbers: bool | None = None
+    pop_ibs0: Annotated[Number, Field(ge=0)] | None = None
+
+
+class LengthType(Section):
+    slope: Positive = 1.0
+    intercept: Annotated[Number, Field(ge=-1e9, le=1e9)] = 0.0
+
+
+class DataOptions(Section):
+    samples: Source | None = None
+    pairs: Annotated[tuple[PairSource, ...], BeforeValidator(_as_list), Field(min_length=1)] = ()
+    comparisons: Source | None = None
+
+    lethal: bool | None = None
+    method: Text | None = None
+    year_start_month: Annotated[Whole, Field(ge=1, le=12)] = 1
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    length_scale: Positive = 1.0
+    length_types: dict[str, LengthType] = Field(default_factory=dict)
+    leave_out_missing: Annotated[tuple[Literal["age", "year"], ...], BeforeValidator(_as_list)] = ()
