@@ -17,6 +17,8 @@ _OUTPUTS = ("female_output", "male_output")
 
 
 def _read_ages(columns: Columns) -> Floats:
+    if not len(columns):
+        raise InputError(columns.table.header_problem("has a header but no rows"))
     what = f"a whole age from 0 to {OLDEST_AGE}"
     return columns.within(
         "age", 0, OLDEST_AGE, what, whole=True, tidy=lambda text: text.removesuffix("+")

@@ -28,6 +28,7 @@ _GROUPED = {
     for mark, rest in {",": r"\.", ".": ",", " ": "[.,]", "'": "[.,]"}.items()
 }
 _NUMBER_SIGNS = str.maketrans({"−": "-", "\u202f": " ", "\u2009": " ", "’": "'"})
+_NUMBER_SIGNS |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF0B, 0xFF1A)}  # full-width digits
 
 
 def name_key(name: str) -> str:
@@ -52,13 +53,15 @@ def tidy(text: str) -> str:
     return text
 
 
-def tidy_all(texts: Texts) -> Texts:
+def tidy_all(texts: list[str]) -> Texts:
     """Tidy every cell. Equal cells come out as one object, which saves most of the memory."""
-    codes, distinct = pd.factorize(texts)
-    joined = "".join(distinct.tolist())
-    if not joined.isascii() or any(mark in joined for mark in " \t\n\r\f\v\x1a'="):
-        distinct = objects([tidy(text) for text in distinct])
-    return distinct[codes]
+    distinct: dict[str, str] = {}
+    shared = np.fromiter(map(distinct.setdefault, texts, texts), object, len(texts))
+    joined = "".join(distinct)
+    if joined.isascii() and not any(mark in joined for mark in " \t\n\r\f\v\x1a'="):
+        return shared
+    tidied = dict(zip(distinct, map(tidy, distinct), strict=True))
+    return np.fromiter(map(tidied.__getitem__, texts), object, len(texts))
 
 
 def as_text(value: Any) -> str:
@@ -70,7 +73,8 @@ def as_text(value: Any) -> str:
     if isinstance(value, float | np.floating):
         if math.isnan(value):
             return ""
-        return str(int(value)) if float(value).is_integer() and abs(float(value)) < 1e16 else str(value)
+        whole = float(value).is_integer() and abs(float(value)) < 1e16
+        return str(int(value) if whole else value)
     if isinstance(value, datetime.date):
         return f"{value.year:04}-{value.month:02}-{value.day:02}"
     if isinstance(value, bytes):
@@ -110,6 +114,15 @@ def decimal_mark(texts: Iterable[str], usual: str | None) -> str | None:
             elif text.count(mark) > 1:
                 shown.add(other)
     return shown.pop() if len(shown) == 1 else usual
+
+
+def ungrouped(texts: Texts, group: str) -> Texts:
+    """A column of whole numbers without its thousands marks, if they can be nothing else."""
+    marked = [text for text in texts if group in text]
+    grouped = all(_GROUPED[group].fullmatch(text) for text in marked)
+    if grouped and not all(text.endswith("000") for text in marked):
+        return objects([text.replace(group, "") for text in texts])
+    return texts
 
 
 class AmbiguousNumberError(ValueError):

@@ -181,7 +181,9 @@ class Columns:
         self.refuse(codes == REFUSED, name, f"{{}} {advice}")
         return codes
 
-    def numbers(self, name: str, tidy: Callable[[str], str] | None = None) -> Floats:
+    def numbers(
+        self, name: str, tidy: Callable[[str], str] | None = None, *, whole: bool = False
+    ) -> Floats:
         """The column's numbers: NaN for a blank, and infinity for a cell already reported."""
         if name not in self:
             return np.full(len(self), np.nan)
@@ -189,7 +191,7 @@ class Columns:
         if not self.holds_text(name):
             tidy = None
         rewrite = (lambda text: tidy(recode(text))) if recode and tidy else recode or tidy
-        return self.table.numbers(position, self.problems, rewrite=rewrite)
+        return self.table.numbers(position, self.problems, rewrite=rewrite, whole=whole)
 
     def within(
         self,
@@ -202,7 +204,7 @@ class Columns:
         tidy: Callable[[str], str] | None = None,
     ) -> Floats:
         """As `numbers`, for a column that must be filled with values in a range."""
-        values = self.numbers(name, tidy)
+        values = self.numbers(name, tidy, whole=whole)
         self.refuse(np.isnan(values), name, f"is blank; give {what}")
         faulty = (values < lowest) | (values > highest)
         if whole:
@@ -235,6 +237,13 @@ class Columns:
                         f"the column {quoted(close)} was ignored; if it holds '{name}', set "
                         f'columns = {{ {name} = "{printable(close)}" }}, and if not, {name} = ""'
                     )
+        if table.encoding_assumed:
+            cells = (cell for position in sorted(self._used) for cell in table.labels(position))
+            if foreign := next((cell for cell in cells if not cell.isascii()), None):
+                self.warn(
+                    f"is not UTF-8, and was read as Windows-1252; if {quoted(foreign)} looks "
+                    "wrong, save the file as UTF-8, or set its `encoding`"
+                )
         renamed = [
             f"{name} from {quoted(table.names[position])}"
             for name, position in self._positions.items()

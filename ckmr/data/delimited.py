@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -118,7 +119,7 @@ def read_delimited(
         with suppress(InputError):  # The full pass reports it, if this is the separator.
             rows.extend(_split(preview, dialect, source))
         grid.refuse_size(0, max((len(cells) for _, cells in rows), default=0), source)
-        if layout := grid.find_layout(rows, expect, header):
+        if layout := grid.find_layout(rows, expect, header, dialect.separator):
             candidates.append((layout, dialect))
     if not candidates:
         list(_split(preview, dialects[0], source))
@@ -129,4 +130,4 @@ def read_delimited(
     with file.open() as stream:
         table = grid.build_table(_split(stream, dialect, source), layout, source, dialect.separator)
     table.notes.insert(0, f"{file.description}, {dialect.name}-separated")
-    return table
+    return replace(table, encoding_assumed=file.encoding_assumed)

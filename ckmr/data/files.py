@@ -106,6 +106,7 @@ class TextFile:
     encoding: str
     line_count: int
     description: str
+    encoding_assumed: bool
 
     def open(self) -> IO[str]:
         # Any line end becomes \n.
@@ -149,7 +150,8 @@ def inspect_text(path: Path, source: str, encoding: str | None, most_lines: int)
         if decoded:
             name = _ENCODING_NAMES.get(candidate) if marked or not encoding else None
             description = ("gzip, " if compressed else "") + (name or candidate.upper())
-            return TextFile(path, compressed, candidate, lines, description)
+            assumed = not known and candidate != "utf-8"
+            return TextFile(path, compressed, candidate, lines, description, assumed)
     cause = f"is not valid {candidate.upper()} text; save it again as UTF-8"
     raise InputError(Problem(cause, source, lines))
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain
 from typing import Literal
 
 import numpy as np
@@ -22,7 +22,7 @@ MOST_ROWS = MOST_ANIMALS
 MOST_COLUMNS = 1_000_000
 MOST_CELLS = 200_000_000
 ROWS_PREVIEWED = 100
-_CELLS_AT_ONCE = 1 << 15
+_CELLS_AT_ONCE = 1 << 14
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,9 @@ def _is_text(cell: str) -> bool:
     return not looks_numeric(cell) and cell.casefold() not in MISSING_WORDS
 
 
-def find_layout(preview: Iterable[Row], expect: frozenset[str], header: Header) -> Layout | None:
+def find_layout(
+    preview: Iterable[Row], expect: frozenset[str], header: Header, separator: str | None = None
+) -> Layout | None:
     """Find the header: the row with most of the `expect`ed names, else the first full row."""
     rows = [(line, [tidy(cell) for cell in cells]) for line, cells in preview]
     rows = [row for row in rows if any(row[1])]
@@ -93,6 +95,8 @@ def find_layout(preview: Iterable[Row], expect: frozenset[str], header: Header) 
         and all(len(cells) == width + 1 for _, cells in body)
         and any(cells[-1] for _, cells in body)
         and len({cells[0] for _, cells in body}) == len(body)
+        # Between commas, an unquoted decimal comma is the likelier cause of an extra cell.
+        and (separator != "," or all(cells[0].isdecimal() for _, cells in body))
     )
     width += row_names
     regularity = sum(len(cells) == width for _, cells in body) / len(body) if body else 1.0
@@ -106,36 +110,41 @@ def _is_comment(cells: Sequence[str]) -> bool:
 class _Body:
     """The rows under the header, as one array."""
 
-    def __init__(self, rows: Iterator[Row], width: int, source: str, separator: str | None) -> None:
+    def __init__(
+        self, rows: Iterator[Row], start: int, width: int, source: str, separator: str | None
+    ) -> None:
         self.width, self.source, self.separator = width, source, separator
         self.problems = Problems()
         self.short: list[int] = []
+        self.long: list[int] = []
         self.gaps: list[int] = []
         self.comments = 0
-        blocks = [np.empty((0, width), dtype=object)]
-        lines = [np.empty(0, dtype=np.int64)]
-        while batch := list(islice(rows, _CELLS_AT_ONCE // max(width, 32) + 1)):
-            block, block_lines = self._block(batch)
-            blocks.append(block)
-            lines.append(block_lines)
-            if self.problems.total > 1000:
-                break
+        blocks = []
+        # One flat list, since a list for each row would keep the garbage collector busy.
+        flat: list[str] = []
+        lines: list[int] = []
+        for line, cells in rows:
+            if line >= start and (len(cells) == width or self._mend(line, cells)):
+                flat += cells
+                lines.append(line)
+                if len(flat) >= _CELLS_AT_ONCE:
+                    blocks.append(self._block(flat, lines))
+                    flat, lines = [], []
+        blocks.append(self._block(flat, lines))
         self.problems.raise_any()
-        self.cells, self.lines = np.concatenate(blocks), np.concatenate(lines)
+        self.cells, self.lines = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
 
-    def _block(self, batch: list[Row]) -> tuple[Texts, Integers]:
-        batch = [row for row in batch if len(row[1]) == self.width or self._mend(*row)]
-        flat = chain.from_iterable([cells for _, cells in batch])
-        block = tidy_all(np.fromiter(flat, object, len(batch) * self.width)).reshape(-1, self.width)
-        lines = np.array([line for line, _ in batch], dtype=np.int64)
-        keep = np.ones(len(batch), dtype=bool)
+    def _block(self, flat: list[str], line_numbers: list[int]) -> tuple[Texts, Integers]:
+        block = tidy_all(flat).reshape(-1, self.width)
+        lines = np.array(line_numbers, dtype=np.int64)
+        keep = np.ones(len(lines), dtype=bool)
         for row in np.flatnonzero(block[:, min(1, self.width - 1)] == ""):
             cells = block[row].tolist()
             if not any(cells) or _is_comment(cells):
                 keep[row] = False
                 self.comments += any(cells)
                 self.gaps.append(int(lines[row]))
-        return block[keep], lines[keep]
+        return (block, lines) if keep.all() else (block[keep], lines[keep])
 
     def _mend(self, line: int, cells: list[str]) -> bool:
         """Bring a row to the table's width, or return False to skip it."""
@@ -154,11 +163,12 @@ class _Body:
         elif len(cells) < self.width and self.separator == " ":
             cause = f"{count}; between spaces, write NA for a missing value"
         else:
-            if len(cells) < self.width:
-                self.short.append(line)
+            (self.short if len(cells) < self.width else self.long).append(line)
             cells[:] = cells[: self.width] + [""] * (self.width - len(cells))
             return True
         self.problems.add(Problem(cause, self.source, line))
+        if self.problems.total > 10_000:
+            self.problems.raise_any()
         return False
 
 
@@ -172,7 +182,7 @@ def _are_row_numbers(labels: Texts, any_order: bool) -> bool:
 def build_table(rows: Iterator[Row], layout: Layout, source: str, separator: str | None) -> Table:
     """Read all of `rows`, titles included, as `layout` describes them."""
     start = layout.first[0] + layout.has_header
-    body = _Body((row for row in rows if row[0] >= start), layout.width, source, separator)
+    body = _Body(rows, start, layout.width, source, separator)
     names = [""] * layout.row_names + layout.first[1] if layout.has_header else [""] * layout.width
     notes, warnings = [], []
     for row in layout.titles:
@@ -183,6 +193,13 @@ def build_table(rows: Iterator[Row], layout: Layout, source: str, separator: str
             notes.append(f"skipped line {row[0]}, above the table: {text}")
     if body.comments:
         notes.append(f"skipped {counted(body.comments, 'comment line')}")
+    if layout.row_names:
+        notes.append("each row has one cell more than the header, so the first is a row name")
+    if 0 < len(body.long) < len(body.lines):
+        warnings.append(
+            f"{counted(len(body.long), 'row')} had blank cells past the last column, first on line "
+            f"{body.long[0]}; check that no stray {quoted(separator)} has moved values to the right"
+        )
     if body.short:
         warnings.append(
             f"{counted(len(body.short), 'row')} had too few cells, first on line {body.short[0]}; "

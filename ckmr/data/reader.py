@@ -75,9 +75,7 @@ def _frame_column(column: pd.Series | pd.Index) -> NDArray:
             return values.astype(str).astype(np.float64)  # 1.98, not 1.9800000190734863
         return values
     values = np.asarray(column.astype(object) if column.dtype.kind != "O" else column.array, object)
-    if pd.api.types.infer_dtype(values, skipna=False) != "string":
-        values = cells.objects([v if type(v) is str else cells.as_text(v) for v in values.tolist()])
-    return cells.tidy_all(values)
+    return cells.tidy_all([v if type(v) is str else cells.as_text(v) for v in values.tolist()])
 
 
 def _read_frame(frame: pd.DataFrame, source: str) -> Table:

@@ -63,6 +63,11 @@ class Roster:
         rows = np.flatnonzero(~index.duplicated())
         return index[rows], rows
 
+    def first_rows(self) -> Integers:
+        """For each row, the first row with its ID."""
+        rows = self._lookup[1]
+        return rows if len(rows) == len(self.ids) else self.rows_of(self.ids)
+
     def rows_of(self, ids: Texts) -> Integers:
         """The first row with each ID, or MISSING."""
         index, rows = self._lookup
@@ -118,10 +123,11 @@ def _whole_years(year: Floats) -> Integers:
 
 def _check_ids(columns: Columns, roster: Roster) -> None:
     ids = roster.ids
-    columns.refuse(ids == "", "id", "the ID is blank; give each animal one")
-    first = roster.rows_of(ids)
+    blank = ids == ""
+    columns.refuse(blank, "id", "the ID is blank; give each animal one")
+    first = roster.first_rows()
     columns.refuse(
-        (first != np.arange(len(ids))) & (ids != ""),
+        (first != np.arange(len(ids))) & ~blank,
         "id",
         lambda row: (
             f"duplicate ID {quoted(ids[row])}, first on {columns.table.place(first[row])}; "
@@ -169,7 +175,7 @@ def _read_ages(columns: Columns, year: Floats) -> tuple[Floats, Floats]:
         columns.note(f"{counted(fractional.sum(), 'age')} rounded down to completed years")
 
     if "birth_year" in columns:
-        born = columns.numbers("birth_year")
+        born = columns.numbers("birth_year", whole=True)
         known = np.isfinite(born) & np.isfinite(year)
         implied = np.where(np.isnan(born), np.nan, np.inf)
         implied[known] = year[known] - born[known]

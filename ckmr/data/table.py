@@ -33,6 +33,7 @@ class Table:
     separator: str | None = None
     decimal: str | None = None
     missing: frozenset[str] = MISSING_WORDS
+    encoding_assumed: bool = False
     checksum: str | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -126,11 +127,13 @@ class Table:
         problems: Problems | None = None,
         *,
         rewrite: Callable[[str], str] | None = None,
+        whole: bool = False,
     ) -> Floats:
         """The column as finite numbers, with NaN for a missing value.
 
         Other cells raise an InputError, or are added to `problems` and given as infinity.
-        `rewrite` is applied to each cell's text first.
+        `rewrite` is applied to each cell's text first. In a `whole` column, 2,007 is two thousand
+        and seven.
         """
         position = self._position(column)
         values = self.columns[position]
@@ -138,12 +141,20 @@ class Table:
         if plain and values.dtype.kind in "iuf" and not np.isinf(values).any():
             return values.astype(np.float64)
 
+        suspect_points = self.decimal == "," or (self.separator == ";" and not self.decimal)
+        if plain and not whole and values.dtype == object:
+            # Measurements are mostly distinct, so grouping equal cells first would not pay.
+            parsed = cells.plain_numbers(values, suspect_points=suspect_points)
+            if parsed is not None:
+                return parsed
+
         codes, distinct = self.distinct(position)
         if rewrite is not None:
             distinct = objects([rewrite(text) for text in distinct])
         if self.missing is not MISSING_WORDS:
             distinct = objects(["" if self.is_missing(text) else text for text in distinct])
-        suspect_points = self.decimal == "," or (self.separator == ";" and not self.decimal)
+        if whole and self.decimal is None:
+            distinct = cells.ungrouped(distinct, "." if self.separator == ";" else ",")
         parsed = cells.plain_numbers(distinct, suspect_points=suspect_points)
         if parsed is not None:
             return parsed[codes]

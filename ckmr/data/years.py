@@ -106,11 +106,11 @@ def _date_years(columns: Columns, name: str, needed: np.ndarray, options: DataOp
         name,
         lambda row: f"{columns.cell(row, name)} {causes[days[rows[row]]]}",
     )
-    if needed.any():
+    if used := np.count_nonzero(needed & np.isfinite(values)):
         order = f", in the order {orders.pop()}" if len(orders) == 1 else ""
         short = any(day and not re.search(r"\d{4}", day) for day in days)
         century = "; a two-digit year is the latest such year up to now" if short else ""
-        columns.note(f"years are taken from dates{order}{century}")
+        columns.note(f"dates place {counted(used, 'animal')}{order}{century}")
     return values
 
 
@@ -122,7 +122,7 @@ def _holds_dates(texts: Texts) -> bool:
 
 
 def _unshifted_years(columns: Columns) -> Floats:
-    years = columns.numbers("year")
+    years = columns.numbers("year", whole=True)
     faulty = np.isfinite(years) & ((years != np.floor(years)) | (np.abs(years) > LATEST_YEAR))
     columns.refuse(faulty, "year", "{} is an impossible year; give a whole year, such as 2017")
     return np.where(faulty, np.inf, years)
