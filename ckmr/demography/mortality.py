@@ -1,0 +1,168 @@
+"""Indirect estimators of natural mortality, per year."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ckmr.demography.checks import Floats, choice, numbers, same_length
+from ckmr.errors import InputError
+
+# Each input's unit and allowed range.
+INPUTS: dict[str, tuple[str, dict[str, Any]]] = {
+    "oldest_age": ("years", {"above": 0}),
+    "maturity_age": ("years", {"above": 0}),
+    "linf_cm": ("cm", {"above": 0}),
+    "k": ("per year", {"above": 0}),
+    "t0": ("years", {}),
+    "temperature": ("°C", {"above": 0, "most": 45}),
+    "gonad_index": ("gonad over body weight", {"above": 0, "most": 1}),
+    "weight_g": ("g; defined for dry weight", {"above": 0}),
+    "age": ("years", {"least": 0}),
+}
+
+
+def _pauly(linf_cm: Floats, k: Floats, temperature: Floats) -> Floats:
+    return 10**-0.0066 * linf_cm**-0.279 * k**0.6543 * temperature**0.4634
+
+
+def _chen_watanabe(k: Floats, t0: Floats, age: Floats) -> Floats:
+    if np.any(t0 >= 0):
+        return np.full_like(age, np.nan)
+    senescence = t0 - np.log(-np.expm1(k * t0)) / k
+    past, rest = k * (age - senescence), np.exp(-k * (senescence - t0))
+    return k / np.where(past <= 0, -np.expm1(-k * (age - t0)), 1 - rest * (1 - past + past**2 / 2))
+
+
+@dataclass(frozen=True)
+class Estimator:
+    source: str
+    formula: str
+    inputs: tuple[str, ...]
+    function: Callable[..., Floats]
+
+
+ESTIMATORS = {
+    "one_percent": Estimator(
+        "1% survive to the oldest age",
+        "−ln(0.01) / oldest_age",
+        ("oldest_age",),
+        lambda oldest: -np.log(0.01) / oldest,
+    ),
+    "hoenig_fish": Estimator(
+        "Hoenig 1983, fish; estimates Z",
+        "exp(1.46 − 1.01 ln oldest_age)",
+        ("oldest_age",),
+        lambda oldest: np.exp(1.46 - 1.01 * np.log(oldest)),
+    ),
+    "hoenig_all": Estimator(
+        "Hoenig 1983, all taxa; estimates Z",
+        "exp(1.44 − 0.982 ln oldest_age)",
+        ("oldest_age",),
+        lambda oldest: np.exp(1.44 - 0.982 * np.log(oldest)),
+    ),
+    "pauly": Estimator(
+        "Pauly 1980",
+        "10^−0.0066 · linf_cm^−0.279 · k^0.6543 · temperature^0.4634",
+        ("linf_cm", "k", "temperature"),
+        _pauly,
+    ),
+    "jensen_maturity": Estimator(
+        "Jensen 1996", "1.65 / maturity_age", ("maturity_age",), lambda age: 1.65 / age
+    ),
+    "jensen_1.5k": Estimator("Jensen 1996", "1.5 k", ("k",), lambda k: 1.5 * k),
+    "jensen_1.6k": Estimator("Jensen 1996", "1.6 k", ("k",), lambda k: 1.6 * k),
+    "gunderson": Estimator(
+        "Gunderson 1980",
+        "4.64 gonad_index − 0.370",
+        ("gonad_index",),
+        lambda index: 4.64 * index - 0.370,
+    ),
+    "gunderson_dygert": Estimator(
+        "Gunderson and Dygert 1988",
+        "0.03 + 1.68 gonad_index",
+        ("gonad_index",),
+        lambda index: 0.03 + 1.68 * index,
+    ),
+    "peterson_wroblewski": Estimator(
+        "Peterson and Wroblewski 1984",
+        "1.92 weight_g^−0.25",
+        ("weight_g",),
+        lambda weight: 1.92 * weight**-0.25,
+    ),
+    "chen_watanabe": Estimator(
+        "Chen and Watanabe 1989",
+        "k / (1 − exp(−k (age − t0))), with a quadratic denominator in old age",
+        ("k", "t0", "age"),
+        _chen_watanabe,
+    ),
+}
+
+
+def natural_mortality(
+    *,
+    oldest_age: float | None = None,
+    maturity_age: float | None = None,
+    linf_cm: float | None = None,
+    k: float | None = None,
+    t0: float | None = None,
+    temperature: float | None = None,
+    gonad_index: float | None = None,
+    weight_g: ArrayLike | None = None,
+    age: ArrayLike | None = None,
+    methods: Sequence[str] | None = None,
+) -> pd.DataFrame:
+    """Every estimator that the inputs allow, or those in `methods`, with its source and units.
+
+    The table is indexed by method and has `mortality` (per year) and `survival`. If `age` lists
+    several ages, with `weight_g` at each if given, it is indexed by method and age.
+    """
+    values = (oldest_age, maturity_age, linf_cm, k, t0, temperature, gonad_index, weight_g, age)
+    given = {
+        name: numbers(value, name, axes=("position",) * (name in ("age", "weight_g")), **limits)
+        for (name, (_, limits)), value in zip(INPUTS.items(), values, strict=True)
+        if value is not None
+    }
+    by_age = any(array.ndim for array in given.values())
+    if by_age and np.ndim(given.get("age", 0)) == 0:
+        raise InputError("weight_g has several values, so age must list the age of each")
+    given = dict(zip(given, same_length(**given), strict=True))
+    tables = {}
+    for name in _chosen(methods, set(given)):
+        estimator = ESTIMATORS[name]
+        with np.errstate(divide="ignore"):
+            rates = estimator.function(*(given[key] for key in estimator.inputs))
+        wrong = ~(np.isfinite(rates) & (rates > 0))
+        if wrong.any():
+            at = ", ".join(f"{key} = {given[key][wrong.argmax()]:g}" for key in estimator.inputs)
+            raise InputError(
+                f"{name} gives no positive mortality at {at}; leave it out with methods=[...]"
+            )
+        columns = {
+            "mortality": rates,
+            "survival": np.exp(-rates),
+            "source": estimator.source,
+            "formula": estimator.formula,
+            "inputs": ", ".join(f"{key} ({INPUTS[key][0]})" for key in estimator.inputs),
+        }
+        tables[name] = pd.DataFrame(columns, index=given["age"] if by_age else None)
+    table = pd.concat(tables, names=["method", "age"])
+    return table if by_age else table.droplevel("age")
+
+
+def _chosen(methods: Sequence[str] | None, given: set[str]) -> list[str]:
+    if methods is None:
+        chosen = [name for name, each in ESTIMATORS.items() if given.issuperset(each.inputs)]
+    else:
+        chosen = [methods] if isinstance(methods, str) else list(methods)
+    for name in chosen:
+        choice(name, "a method", ESTIMATORS)
+        if missing := [key for key in ESTIMATORS[name].inputs if key not in given]:
+            raise InputError(f"{name} also needs {' and '.join(missing)}")
+    if not chosen:
+        needs = "; ".join(dict.fromkeys(", ".join(each.inputs) for each in ESTIMATORS.values()))
+        raise InputError(f"no estimator has all its inputs; give one of these sets: {needs}")
+    return chosen
