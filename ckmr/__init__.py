@@ -1,1 +1,48 @@
-"""Close-kin mark-recapture."""
+"""Close-kin mark-recapture: animal abundance from parent-offspring and sibling pairs.
+
+The public interface is `__all__` here and in `ckmr.simulation`, `ckmr.demography`,
+`ckmr.genetics` and `ckmr.plots`. Every other module is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ckmr.errors import CkmrError, FitError, InputError
+from ckmr.version import __version__
+
+if TYPE_CHECKING:
+    from ckmr.inference.result import Fit
+    from ckmr.inference.storage import load_fit
+    from ckmr.study import Study, load_study
+
+__all__ = [
+    "CkmrError",
+    "Fit",
+    "FitError",
+    "InputError",
+    "Study",
+    "__version__",
+    "load_fit",
+    "load_study",
+]
+
+# Loaded on first use, so that `ckmr --help` does not wait for numpy and Numba.
+_HOMES = {
+    "Fit": "ckmr.inference.result",
+    "Study": "ckmr.study",
+    "load_fit": "ckmr.inference.storage",
+    "load_study": "ckmr.study",
+}
+_PACKAGES = ("demography", "genetics", "plots", "simulation")
+
+
+def __getattr__(name: str) -> Any:
+    if name in _PACKAGES:
+        return import_module(f"ckmr.{name}")
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
+    raise AttributeError(f"module 'ckmr' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_PACKAGES])

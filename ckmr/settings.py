@@ -20,6 +20,7 @@ Number = Annotated[float, BeforeValidator(_refuse_truth_values)]
 Whole = Annotated[int, BeforeValidator(_refuse_truth_values)]
 Positive = Annotated[Number, Field(gt=0, le=1e9)]
 Age = Annotated[Whole, Field(ge=0, le=OLDEST_AGE)]
+Year = Annotated[Whole, Field(ge=-9999, le=9999)]
 Spread = Annotated[Number, Field(ge=0, le=1)]
 Kind = Literal["POP", "HSP", "GGP", "FSP", "FTP"]
 
@@ -135,7 +136,8 @@ class Settings(Section):
     """`label` says what the data are, such as "Simulated data"; every output shows it."""
 
     label: str | None = None
-    reference_year: Annotated[Whole, Field(ge=-9999, le=9999)] | None = None
+    reference_year: Year | None = None
+    report_years: Annotated[tuple[Year, ...], Field(max_length=500)] | None = None
     life_history: LifeHistory = Field(default_factory=LifeHistory)
     growth: Growth | None = None
     kin: Kin = Field(default_factory=Kin)

@@ -1,0 +1,65 @@
+"""`ckmr fit`: fit a study's scenarios, or its base settings if it has none."""
+
+import argparse
+import sys
+from typing import TYPE_CHECKING
+
+from ckmr.errors import InputError, Problem
+from ckmr.output import printable, staged_output
+
+if TYPE_CHECKING:
+    from ckmr.inference.scenarios import Scenarios
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("study", metavar="STUDY", help="the study file (TOML)")
+    parser.add_argument("--json", action="store_true", help="print the results as JSON")
+    parser.add_argument("--out", metavar="DIR", help="write tables, plots and report.html here")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ckmr.study import load_study
+
+    study = load_study(arguments.study)
+    if arguments.out is None:
+        scenarios = _refuse_if_all_bad(study.scenarios())
+    else:
+        from ckmr.report.folder import KNOWN_FILES, write_results
+
+        with staged_output(arguments.out, kind="fit", names=KNOWN_FILES) as stage:
+            scenarios = _refuse_if_all_bad(study.scenarios())
+            write_results(scenarios, stage)
+        print(f"Wrote report.html, tables and plots in {printable(arguments.out)}", file=sys.stderr)
+    print(_printed(scenarios, as_json=arguments.json, as_table=bool(study._scenarios)), end="")
+    _warn(scenarios)
+    # Finding no kin pairs is a result, not a failure.
+    failed = [fit for fit in scenarios if not fit.converged and any(fit.observed.values())]
+    return 1 if failed or scenarios.errors else 0
+
+
+def _refuse_if_all_bad(scenarios: "Scenarios") -> "Scenarios":
+    if scenarios.fits:
+        return scenarios
+    errors = list(scenarios.errors.values())
+    if len({str(error) for error in errors}) == 1:
+        raise errors[0]
+    raise InputError(Problem(f"scenario {n!r}: {error}") for n, error in scenarios.errors.items())
+
+
+def _printed(scenarios: "Scenarios", *, as_json: bool, as_table: bool) -> str:
+    if as_json:
+        from ckmr.inference.storage import fits_json
+
+        return fits_json(scenarios)
+    from ckmr.report.text import fit_text
+
+    return (repr(scenarios) if as_table else fit_text(scenarios[0], warnings=False)) + "\n"
+
+
+def _warn(scenarios: "Scenarios") -> None:
+    for name, error in scenarios.errors.items():
+        print(f"error: scenario {name!r} failed: {error}", file=sys.stderr)
+    for warning in dict.fromkeys(warning for fit in scenarios for warning in fit.warnings):
+        names = [repr(fit.name) for fit in scenarios if warning in fit.warnings]
+        where = "" if len(names) == len(scenarios.names) else f"in {', '.join(names)}: "
+        print(f"warning: {where}{printable(warning)}", file=sys.stderr)

@@ -1,0 +1,78 @@
+"""What a fit says in words: its warnings, and the assumptions behind it."""
+
+from collections.abc import Sequence
+
+from ckmr.inference.search import DECLINE_LIMIT, Limit
+from ckmr.model.compiled import Floats
+from ckmr.model.model import Model
+from ckmr.model.parameters import ABUNDANCE, NAMES
+
+
+def describe_limit(model: Model, limit: Limit) -> str:
+    if limit.name == "first_year_survival":
+        return "first_year_survival is at its limit of 1"
+    if limit.name == DECLINE_LIMIT:
+        return "survival is at its limit of 1 + growth_rate, where no young join the adults"
+    bounds = model.parameters.lower if limit.side == "lower" else model.parameters.upper
+    return f"{limit.name} is at its {limit.side} bound of {bounds[NAMES.index(limit.name)]:g}"
+
+
+def fit_warnings(
+    model: Model, converged: bool, limits: Sequence[Limit], uninformed: Sequence[str]
+) -> list[str]:
+    warnings = []
+    if not converged:
+        warnings.append(
+            "The fit did not converge, so its values are not estimates. Give starts or bounds, "
+            "or fix a parameter."
+        )
+    if limits:
+        reached = "; ".join(describe_limit(model, limit) for limit in limits)
+        warnings.append(
+            f"At a bound: {reached}. Standard errors take that as known and may be too small; "
+            "use profile intervals."
+        )
+    if uninformed and converged:
+        warnings.append(
+            f"The data cannot inform {', '.join(uninformed)}: the likelihood is flat there, so "
+            "there is no estimate. Fix a parameter from other knowledge, or see the profile."
+        )
+    return warnings
+
+
+def input_warnings(model: Model) -> tuple[str, ...]:
+    return (*model.tables.warnings, *model.options.warnings, *model.observations.warnings)
+
+
+def no_kin_warning(model: Model, values: Floats, bound: float | None) -> str:
+    opening = "There are no kin pairs, so there is no estimate."
+    if bound is None:
+        return opening
+    others = [f"{NAMES[i]} = {values[i]:.4g}" for i in model.parameters.free if i != ABUNDANCE]
+    assuming = f", assuming {', '.join(others)}" if others else ""
+    return (
+        f"{opening} The 95% lower confidence bound on abundance is {bound:,.0f} adults{assuming}."
+    )
+
+
+def model_notes(model: Model) -> tuple[str, ...]:
+    options, given = model.options, model.settings.parameters
+    match = f" (haplotype_match {options.haplotype_match:.4g})" if options.mtdna == "shared" else ""
+    notes = [
+        f"Kinds modelled: {', '.join(options.use)}. Likelihood: {options.likelihood}. mtDNA mode: "
+        f"{options.mtdna}{match}; -lnL cannot be compared across modes."
+    ]
+    if model.settings.reference_year is None:
+        notes.append(f"reference_year is not set, so it is the last year, {model.reference_year}.")
+    if "HSP" in options.use and options.same_cohort == "exclude":
+        notes.append("Same-cohort comparisons are left out.")
+    elif "HSP" in options.use:
+        names = ("same_cohort_maternal", "same_cohort_paternal")
+        if left := [name for name in names if getattr(given, name) is None]:
+            notes.append(f"Left at the default of 1: {', '.join(left)}.")
+    if model.biology.fecundity:
+        notes.append(
+            "total_abundance and first_year_survival are implied by the assumed fecundity; kin "
+            "pairs say nothing about juvenile numbers."
+        )
+    return tuple(notes)

@@ -1,0 +1,155 @@
+"""Profile likelihoods and their intervals."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ckmr.errors import FitError, InputError
+from ckmr.inference.fitting import reached_limits
+from ckmr.inference.profile_walk import BetterOptimum, End, Walk
+from ckmr.inference.result import Fit
+from ckmr.inference.search import Point
+from ckmr.inference.targets import Target, fitted_point, make_target
+from ckmr.inference.uncertainty import normal_quantile
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_POINTS = 1000
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Profile:
+    """An end that the profile never reaches is None; its `reason` says why.
+
+    `curve` has the quantity's `value`, `nll`, its `rise` above the optimum, the limits reached
+    (`at_bound`), and the other estimated parameters. `reach` is the interval with each open end
+    replaced by the furthest value examined. If the profile found a better optimum than the fit,
+    `better_optimum` holds its parameters, and everything here is measured from it.
+    """
+
+    name: str
+    year: float | None
+    label: str | None
+    estimate: float
+    nll: float
+    drop: float
+    level: float
+    lower: float | None
+    upper: float | None
+    lower_reason: str | None
+    upper_reason: str | None
+    reach: tuple[float, float]
+    better_optimum: dict[str, float] | None
+    warnings: tuple[str, ...]
+    curve: pd.DataFrame
+
+    @property
+    def interval(self) -> tuple[float | None, float | None]:
+        return self.lower, self.upper
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        from ckmr.report.profile_plots import plot_profile
+
+        return plot_profile(self, ax=ax)
+
+    def __repr__(self) -> str:
+        from ckmr.report.text import profile_text
+
+        return profile_text(self)
+
+
+def profile(
+    fit: Fit, name: str, *, year: float | None, level: float | None, drop: float | None, points: int
+) -> Profile:
+    drop = _chosen_drop(level, drop)
+    check_points(points, 0)
+    search, best = fitted_point(fit)
+    target, better = make_target(fit, search, best, name, year), None
+    for _ in range(10):
+        try:
+            walk = Walk(target, best)
+            lower, upper = walk.end(-1, drop), walk.end(1, drop)
+            curve = _curve(walk, lower, upper, points)
+            break
+        except BetterOptimum as found:
+            best = search.minimise(found.point).point
+            better = dict(zip(fit.free, search.values(best.x)[search.free].tolist(), strict=True))
+    else:
+        raise FitError(f"the profile of {name} keeps finding better optima; the fit is unreliable")
+
+    ends = {"lower": lower, "upper": upper}
+    warnings = [f"No {side} end: {end.reason}." for side, end in ends.items() if end.reason]
+    if better is not None:
+        warnings.insert(0, _better_warning(fit, best, better))
+    if failed := curve["nll"].isna().sum():
+        warnings.append(f"{failed} refits along the curve did not converge.")
+    return Profile(
+        name=name,
+        year=year,
+        label=fit.label,
+        estimate=target.value(walk.centre),
+        nll=best.nll,
+        drop=drop,
+        level=math.erf(math.sqrt(drop)),
+        lower=_closed(target, lower),
+        upper=_closed(target, upper),
+        lower_reason=lower.reason,
+        upper_reason=upper.reason,
+        reach=(target.value(lower.position), target.value(upper.position)),
+        better_optimum=better,
+        warnings=tuple(warnings),
+        curve=curve,
+    )
+
+
+def check_points(points: int, fewest: int, most: int = MOST_POINTS) -> None:
+    if not isinstance(points, Integral) or not fewest <= points <= most:
+        raise InputError(f"points should be a whole number from {fewest} to {most}, not {points!r}")
+
+
+def _chosen_drop(level: float | None, drop: float | None) -> float:
+    if drop is None:
+        return normal_quantile(0.95 if level is None else level) ** 2 / 2
+    if level is not None:
+        raise InputError("give either level or drop, not both")
+    if not isinstance(drop, Real) or not 1e-3 <= drop <= 1000:
+        raise InputError(f"drop should be a rise in -lnL from 0.001 to 1000, not {drop!r}")
+    return float(drop)
+
+
+def _closed(target: Target, end: End) -> float | None:
+    return None if end.reason else target.value(end.position)
+
+
+def _better_warning(fit: Fit, best: Point, better: dict[str, float]) -> str:
+    where = ", ".join(f"{name} = {value:.5g}" for name, value in better.items())
+    return (
+        f"The profile found a better optimum than the fit: -lnL {best.nll:.4f} against "
+        f"{fit.nll:.4f}, at {where}. Fit again with those starts."
+    )
+
+
+def _curve(walk: Walk, lower: End, upper: End, points: int) -> pd.DataFrame:
+    search, target = walk.search, walk.target
+    positions = {walk.centre, *(end.position for end in (lower, upper) if not end.reason)}
+    if points:
+        first, last = walk.shown_limit(-1, lower, 1.3), walk.shown_limit(1, upper, 1.3)
+        positions |= set(np.linspace(first, last, points).tolist())
+    rows = {}
+    for position in sorted(positions, key=lambda position: abs(position - walk.centre)):
+        rise, point = walk.rise(position), walk.refit(position).point
+        values = search.values(point.x)[search.free]
+        others = dict(zip(search.model.parameters.free_names, values, strict=True))
+        rows[position] = {
+            "value": target.value(position),
+            "nll": walk.best.nll + rise,
+            "rise": rise,
+            "at_bound": ", ".join(limit.name for limit in reached_limits(search, point)),
+            **(others if not math.isnan(rise) else {}),
+        }
+    return pd.DataFrame([rows[position] for position in sorted(rows)])

@@ -1,0 +1,134 @@
+"""Follow a profile likelihood outwards from its optimum, and find where it crosses a cut-off."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ckmr.inference.health import describe_limit
+from ckmr.inference.search import Optimum, Point
+from ckmr.inference.starts import OTHER_RATES, starting_point
+from ckmr.inference.targets import Target
+from ckmr.model.compiled import Floats
+
+IMPROVEMENT = 1e-4  # in −lnL; less than this is rounding in the search
+INSIDE = 1e-9  # how far short of an edge the last point stays
+MOST_STEPS = 60
+FURTHEST_SHOWN = 4.0  # in log units, for a profile that never reaches its cut-off
+
+
+class End(NamedTuple):
+    position: float  # the crossing, or else how far the profile was followed
+    reason: str | None  # why there is no crossing
+
+
+class BetterOptimum(Exception):
+    def __init__(self, point: Point) -> None:
+        self.point = point
+
+
+class Walk:
+    """Each refit starts from the nearest one already made."""
+
+    def __init__(self, target: Target, best: Point) -> None:
+        self.target, self.search, self.best = target, target.search, best
+        self.centre, slopes = target(best.x)
+        self.rough_error = float(np.linalg.norm(slopes @ self.search.whitening(best)))
+        self.solved = {self.centre: Optimum(best, True, np.zeros(len(self.search.limits)))}
+        self.edges = {side: self._edge(side) for side in (-1, 1)}
+
+    def _edge(self, side: int) -> End:
+        """The furthest position that the limits allow, whatever the likelihood."""
+        search, target = self.search, self.target
+
+        def outwards(x: Floats) -> tuple[float, Floats]:
+            position, slopes = target(x)
+            return -side * position / self.rough_error, -side * slopes / self.rough_error
+
+        x = search.solve(outwards, self.best, (), 1e-9)
+        pushes, _ = search.balance(x, outwards(x)[1], (), np.eye(len(x)))
+        holding = [limit for limit, push in zip(search.limits, pushes, strict=True) if push > 1e-9]
+        reason = " and ".join(describe_limit(search.model, limit) for limit in holding)
+        distance = max(side * (target(x)[0] - self.centre) - INSIDE, 0)
+        return End(self.centre + side * distance, reason or "it can go no further")
+
+    def refit(self, position: float) -> Optimum:
+        if position not in self.solved:
+            good = (known for known, optimum in self.solved.items() if optimum.converged)
+            start = self.solved[min(good, key=lambda known: abs(known - position))].point
+            self._keep(position, self.search.minimise(start, [self.target.held_at(position)]))
+            if not self.solved[position].converged:
+                self._try_other_starts(position)
+        return self.solved[position]
+
+    def _keep(self, position: float, optimum: Optimum) -> None:
+        self.solved[position] = optimum
+        if optimum.converged and optimum.point.nll < self.best.nll - IMPROVEMENT:
+            raise BetterOptimum(optimum.point)
+
+    def _try_other_starts(self, position: float) -> bool:
+        """Whether a refit from afar does better, as when the warm starts followed a side valley."""
+        search, improved = self.search, False
+        for rates in OTHER_RATES if search.model.shape_slots else [None]:
+            start, known = starting_point(search, rates), self.solved[position]
+            if math.isfinite(start.nll):
+                rival = search.minimise(start, [self.target.held_at(position)])
+                lower = rival.point.nll < known.point.nll - IMPROVEMENT
+                if rival.converged and (lower or not known.converged):
+                    self._keep(position, rival)
+                    improved = True
+        return improved
+
+    def rise(self, position: float) -> float:
+        """−lnL above the optimum, or NaN where the refit failed."""
+        optimum = self.refit(position)
+        return max(optimum.point.nll - self.best.nll, 0) if optimum.converged else math.nan
+
+    def end(self, side: int, drop: float) -> End:
+        edge, inner = self.edges[side], self.centre
+        step = min(1.2 * self.rough_error * math.sqrt(2 * drop), 1.5)
+        for _ in range(MOST_STEPS):
+            outer = inner + side * step if step < abs(edge.position - inner) else edge.position
+            rise = self.rise(outer)
+            if rise < drop:
+                if outer == edge.position:
+                    return End(outer, self._why_open(edge, rise, drop))
+                inner, step = outer, 2 * step
+            elif math.isnan(rise) or (crossing := self._crossing(inner, outer, drop)) is None:
+                step = abs(outer - inner) / 3
+                if step < 1e-4 * self.rough_error:
+                    break
+            elif self._try_other_starts(crossing) and self.rise(crossing) < drop:
+                # What lay beyond belongs to the worse valley.
+                self.solved = {u: o for u, o in self.solved.items() if side * (u - crossing) <= 0}
+                inner = crossing
+            else:
+                return End(crossing, None)
+        return End(inner, f"refits beyond {self.target.value(inner):.4g} did not converge")
+
+    def _crossing(self, inner: float, outer: float, drop: float) -> float | None:
+        def miss(position: float) -> float:
+            # The root of the rise is nearly linear, so few refits are needed.
+            return math.sqrt(self.rise(position)) - math.sqrt(drop)
+
+        try:
+            crossing = brentq(miss, inner, outer, xtol=1e-6 * abs(outer - inner))
+        except (ValueError, RuntimeError):
+            return None
+        return crossing if self.refit(crossing).converged else None
+
+    def _why_open(self, edge: End, rise: float, drop: float) -> str:
+        value = self.target.value(edge.position)
+        shape = "the profile is flat" if abs(edge.position - self.centre) > FURTHEST_SHOWN else ""
+        return (
+            f"{shape}{': ' if shape else ''}-lnL has risen by only {rise:.2f} of {drop:.2f} at "
+            f"{value:.4g}, where {edge.reason}"
+        )
+
+    def shown_limit(self, side: int, end: End, beyond: float) -> float:
+        """Where a curve should stop: `beyond` times as far out as the interval's end."""
+        distance = abs(end.position - self.centre)
+        distance = min(distance, FURTHEST_SHOWN) if end.reason else distance * beyond
+        edge = self.edges[side].position
+        return edge if distance >= abs(edge - self.centre) else self.centre + side * distance
