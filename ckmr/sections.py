@@ -65,7 +65,7 @@ def parse_section(
         keys = _given_keys(fault, values)
         key = printable(prefix + ".".join(map(str, keys))).rstrip(".")
         if fault["type"] == "extra_forbidden":
-            causes[key] = _unknown_key(section, fault["loc"], also)
+            causes[key] = _unknown_key(section, fault["loc"], also, prefix)
         elif fault["type"] == "too_short" and any(k.startswith(f"{key}.") for k in causes):
             continue  # It is short only because its items were refused.
         elif key not in causes:
@@ -137,7 +137,9 @@ def _all_keys(section: type[BaseModel], path: tuple[str, ...] = ()) -> Iterator[
                 yield from _all_keys(inner, key)
 
 
-def _unknown_key(section: type[Section], place: Sequence[str | int], also: Sequence[str]) -> str:
+def _unknown_key(
+    section: type[Section], place: Sequence[str | int], also: Sequence[str], prefix: str
+) -> str:
     keys = [*_all_keys(section), *(tuple(key.split(".")) for key in also)]
     parent: tuple[str, ...] = ()
     for step in place[:-1]:
@@ -145,11 +147,14 @@ def _unknown_key(section: type[Section], place: Sequence[str | int], also: Seque
             parent = (*parent, str(step))
     word = str(place[-1])
     here = list(dict.fromkeys(key[-1] for key in keys if key[:-1] == parent))
-    elsewhere = {key[-1]: key for key in sorted(keys, key=len, reverse=True) if key[:-1] != parent}
+    elsewhere: dict[str, tuple[str, ...]] = {}
+    for key in sorted(keys, key=len):
+        if key[:-1] != parent:
+            elsewhere.setdefault(key[-1], key)
     close = nearest(word, here, 0.6)
     other = nearest(word, elsewhere, 0.8)
     if other and (not close or (other == word and not nearest(word, here, 0.85))):
-        home = ".".join(elsewhere[other][:-1])
+        home = (prefix + ".".join(elsewhere[other][:-1])).rstrip(".")
         where = f"under [{home}]" if home else "at the top, before any [section]"
         return f"unknown key here; did you mean '{other}', which belongs {where}?"
     if close:

@@ -152,7 +152,7 @@ class _Body:
             if len(cells) > 1:
                 self.gaps.append(line)
             return False
-        if cells[0].strip() == "#" or (len(cells) == 1 and _is_comment(cells)):
+        if cells[0].split(maxsplit=1)[:1] == ["#"] or _is_comment(cells):
             self.comments += 1
             self.gaps.append(line)
             return False
