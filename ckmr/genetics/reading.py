@@ -1,0 +1,130 @@
+"""Read genotypes in any of their forms."""
+
+import os
+import re
+
+import numpy as np
+import pandas as pd
+
+from ckmr.data.problems import Problems, quoted
+from ckmr.data.reader import Table
+from ckmr.genetics.calls import (
+    AAO,
+    AB,
+    AO,
+    BBO,
+    BO,
+    CALL_NAMES,
+    MISSING,
+    WITHOUT_COPY_NUMBER,
+    Genotypes,
+    refuse_size,
+)
+from ckmr.genetics.read_counts import TOO_FEW_READS, call_from_counts
+from ckmr.genetics.sample_tables import SampleTable, Source, read_sample_table
+from ckmr.genetics.vcf import is_vcf, read_vcf
+
+UNKNOWN = -1
+NUMBERS = {"0": AAO, "1": AB, "2": BBO, "0.0": AAO, "1.0": AB, "2.0": BBO}
+LETTERS = {name: code for code, name in enumerate(CALL_NAMES) if name}
+LETTERS |= {"BA": AB, "OA": AO, "OB": BO, "OO": MISSING}
+NO_CALL = ("-9", "-9.0", "−9")
+_ALLELE_COLUMN = re.compile(r"(.+)[_.:\- ](?:(a|ref)|b|alt)", re.IGNORECASE)
+
+
+def read_genotypes(source: Source, *, progress: bool = False) -> Genotypes:
+    """Read a VCF file, or a table (file or DataFrame) with one row per sample and an `id` column.
+
+    A table has one column per SNP, coded 0/1/2 or AA/AO/AB/BB/BO/OO/AAO/BBO, with blank, NA or −9
+    for no call. Or it has two columns of read counts per SNP, `NAME_A` and `NAME_B`.
+    """
+    if isinstance(source, str | os.PathLike) and is_vcf(source):
+        return read_vcf(source, progress=progress)
+    problems = Problems()
+    samples = read_sample_table(source, "genotypes", problems)
+    table, columns = samples.table, samples.marker_columns
+    if not columns:
+        problems.add(table.header_problem("has no loci; give one column per SNP after `id`"))
+    names = pd.Index([table.names[column] for column in columns], dtype=object)
+    for name in names[names.duplicated()].unique():
+        problems.add(table.header_problem(f"several columns are named {quoted(name)}; keep one"))
+    alleles = _allele_columns(table, columns)
+    refuse_size(len(table), len(alleles or columns), table.source)
+    if alleles:
+        return _from_read_counts(samples, alleles, problems)
+    calls = _decode(table, columns, problems)
+    problems.raise_any()
+    return Genotypes(tuple(samples.ids), tuple(names), calls, warnings=samples.warnings)
+
+
+def _allele_columns(table: Table, columns: list[int]) -> dict[str, tuple[int, int]]:
+    """Each locus's two columns, if most columns pair up as NAME_A and NAME_B."""
+    sides: tuple[dict[str, int], dict[str, int]] = ({}, {})
+    for column in columns:
+        if match := _ALLELE_COLUMN.fullmatch(table.names[column]):
+            sides[match[2] is None][match[1]] = column
+    pairs = {name: (a, sides[1][name]) for name, a in sides[0].items() if name in sides[1]}
+    return pairs if 4 * len(pairs) > len(columns) else {}
+
+
+def _from_read_counts(
+    samples: SampleTable, alleles: dict[str, tuple[int, int]], problems: Problems
+) -> Genotypes:
+    first, second = (list(side) for side in zip(*alleles.values(), strict=True))
+    for column in sorted(set(samples.marker_columns) - {*first, *second}):
+        cause = (
+            f"column {quoted(samples.table.names[column])} has no partner; read counts need "
+            "NAME_A and NAME_B for each locus, and no other column but `id`"
+        )
+        problems.add(samples.table.header_problem(cause))
+    counts = [samples.read_counts(side, problems) for side in (first, second)]
+    problems.raise_any()
+    calls, deep = call_from_counts(*counts)
+    loci = np.array(list(alleles), dtype=object)
+    shallow = tuple((locus, TOO_FEW_READS) for locus in loci[~deep])
+    calls = calls.compress(deep, axis=1)
+    return Genotypes(tuple(samples.ids), tuple(loci[deep]), calls, shallow, samples.warnings)
+
+
+def _decode(table: Table, columns: list[int], problems: Problems) -> np.ndarray:
+    by_locus = np.empty((len(columns), len(table)), dtype=np.int8)
+    spellings: set[str] = set()
+    for place, column in enumerate(columns):
+        index, texts = table.distinct(column)
+        spellings.update(text.upper() for text in texts)
+        codes = np.array([_code(text, table) for text in texts], dtype=np.int8)
+        by_locus[place] = codes[index]
+        if (codes == UNKNOWN).any():
+            _report_unknown(by_locus[place] == UNKNOWN, table, column, problems)
+    if spellings & NUMBERS.keys() and spellings & LETTERS.keys():
+        _report_mixture(table, columns, problems)
+    calls = np.ascontiguousarray(by_locus.T)
+    # A file of AA, AB and BB alone comes from a caller that cannot see a null allele.
+    counts_copies = spellings & {"AO", "OA", "BO", "OB", "AAO", "BBO"}
+    return WITHOUT_COPY_NUMBER[calls] if spellings & {"AA", "BB"} and not counts_copies else calls
+
+
+def _code(text: str, table: Table) -> int:
+    if text in NO_CALL or table.is_missing(text):
+        return MISSING
+    return NUMBERS.get(text, LETTERS.get(text.upper(), UNKNOWN))
+
+
+def _report_unknown(unknown: np.ndarray, table: Table, column: int, problems: Problems) -> None:
+    advice = "use 0, 1, 2 or AA, AO, AB, BB, BO, OO, AAO, BBO, and blank, NA or -9 for no call"
+
+    def cause(row: int) -> str:
+        return f"{quoted(table.cell(row, column))} is not a genotype; {advice}"
+
+    problems.add_rows(unknown, lambda row: table.problem(row, cause(row), column))
+
+
+def _report_mixture(table: Table, columns: list[int], problems: Problems) -> None:
+    """Among letters a 0 may mean no call, so the two codings are not mixed."""
+    for column in columns:
+        numeric = np.flatnonzero([text in NUMBERS for text in table.labels(column)])
+        if numeric.size:
+            value = quoted(table.cell(numeric[0], column))
+            cause = f"{value} is a number, but other calls are letters; use one coding throughout"
+            problems.add(table.problem(numeric[0], cause, column))
+            return

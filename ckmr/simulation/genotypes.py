@@ -1,0 +1,213 @@
+"""SNP genotypes for a simulated pedigree, with the faults of real ones, by gene dropping."""
+
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from ckmr.codes import FEMALE, MALE
+from ckmr.errors import InputError
+from ckmr.simulation.pedigree import Pedigree
+
+if TYPE_CHECKING:
+    from ckmr.simulation.simulation import Simulation
+
+A, B, NULL = 0, 1, 2
+MOST_ALLELES = 4_000_000_000
+MEIOSES_AT_ONCE = 512
+FOREIGN_DNA = 0.4  # share of a contaminated sample's reads
+SEX_MARKER = "sex_marker"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SimulatedGenotypes:
+    """Simulated tissue samples and their truth.
+
+    `samples` has each sample's `id`, the `animal` that it came from, that animal's `sex`, and
+    whether it is `contaminated`. Animals keep their IDs; the second sample of S7 is `S7-again`.
+    """
+
+    samples: pd.DataFrame
+    _alleles: np.ndarray  # (samples, 2, loci)
+    _foreign: np.ndarray  # (contaminated samples, 2, loci)
+    _error_rate: float
+    _missing_rate: float
+    _seed: int
+
+    def table(self, coding: Literal["012", "letters"] = "012") -> pd.DataFrame:
+        """Calls with errors and gaps: copies of B (−9 for none), or letters that show nulls."""
+        if coding not in ("012", "letters"):
+            raise InputError(f'coding should be "012" or "letters", not {coding!r}')
+        rng = np.random.default_rng([self._seed, 0])
+        a, b = self._copies(self._alleles)
+        mixed = self.samples["contaminated"].to_numpy()
+        for own, foreign in zip((a, b), self._copies(self._foreign), strict=True):
+            own[mixed] = np.maximum(own[mixed], foreign)
+        calls = (b > 0) * np.int8(2) - ((a > 0) & (b > 0))
+        wrong = rng.random(calls.shape, dtype=np.float32) < self._error_rate
+        calls[wrong] = (calls[wrong] + rng.integers(1, 3, wrong.sum())) % 3
+        missing = (a + b == 0) | (rng.random(calls.shape, dtype=np.float32) < self._missing_rate)
+        names = self._locus_names()
+        if coding == "012":
+            return self._frame(np.where(missing, np.int8(-9), calls), names)
+        letters = np.array(["AA", "AB", "BB", "AO", "AB", "BO"], dtype=object)
+        cells = letters[calls + 3 * ((a + b == 1) & ~wrong)]
+        cells[missing] = ""
+        cells[a + b == 0] = "OO"
+        return self._frame(cells, names)
+
+    def read_counts(self, *, depth: float = 80.0) -> pd.DataFrame:
+        """Reads of each allele. `depth`, the median for two copies, varies by sample and locus.
+
+        Errors come from the reads alone: their scatter, and one in 200 showing the other allele.
+        """
+        rng = np.random.default_rng([self._seed, 1])
+        copies = np.stack(self._copies(self._alleles), axis=-1).astype(np.float32)
+        mixed = self.samples["contaminated"].to_numpy()
+        foreign = np.stack(self._copies(self._foreign), axis=-1)
+        copies[mixed] += FOREIGN_DNA * (foreign - copies[mixed])
+        copies += 0.005 * (copies[..., ::-1] - copies)
+        samples, loci, _ = copies.shape
+        yields = rng.lognormal(0, 0.3, (samples, 1)) * rng.lognormal(0, 0.5, loci) * depth / 2
+        yields *= rng.gamma(100, 0.01, yields.shape) * (
+            rng.random(yields.shape) >= self._missing_rate
+        )
+        counts = rng.poisson(copies * yields[..., None]).astype(np.int32)
+        names = [f"{locus}_{allele}" for locus in self._locus_names() for allele in "AB"]
+        return self._frame(counts.reshape(samples, -1), names)
+
+    def sex_markers(self, *, markers: int = 5000, depth: float = 20.0) -> pd.DataFrame:
+        """Reads of presence/absence markers: `markers` of no sex, and `sex_marker` in males."""
+        rng = np.random.default_rng([self._seed, 2])
+        animal, animals = pd.factorize(self.samples["animal"])
+        present = (rng.random((len(animals), markers + 1)) < rng.random(markers + 1))[animal]
+        place = rng.integers(markers + 1)
+        present[:, place] = self.samples["sex"] == "M"
+        yields = depth * rng.lognormal(0, 0.3, (len(animal), 1))
+        counts = rng.poisson(yields * np.where(present, 1, 0.001))
+        names = [SEX_MARKER if k == place else f"marker{k + 1}" for k in range(markers + 1)]
+        return self._frame(counts, names)
+
+    def __repr__(self) -> str:
+        samples, _, loci = self._alleles.shape
+        return f"<SimulatedGenotypes of {samples:,} samples at {loci:,} loci>"
+
+    @staticmethod
+    def _copies(alleles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return (alleles == A).sum(axis=1, dtype=np.int8), (alleles == B).sum(axis=1, dtype=np.int8)
+
+    def _locus_names(self) -> list[str]:
+        return [f"snp{k + 1}" for k in range(self._alleles.shape[2])]
+
+    def _frame(self, cells: np.ndarray, names: list[str]) -> pd.DataFrame:
+        frame = pd.DataFrame(cells, columns=names, dtype=cells.dtype)
+        frame.insert(0, "id", self.samples["id"].to_numpy())
+        return frame
+
+
+def simulate_genotypes(
+    simulation: "Simulation | Pedigree",
+    *,
+    seed: int,
+    loci: int = 2000,
+    chromosomes: int = 30,
+    morgans: float = 1.0,
+    null_loci: float = 0.3,
+    error_rate: float = 0.01,
+    missing_rate: float = 0.03,
+    resampled: int = 0,
+    contaminated: int = 0,
+) -> SimulatedGenotypes:
+    """Drop genes down a simulated pedigree, and sample its sampled animals.
+
+    Loci lie at random on `chromosomes` of `morgans` each, with Haldane's recombination. Founders
+    are unrelated, with allele frequencies uniform on 0.1-0.9; a share `null_loci` of the loci also
+    has a null allele, of frequency up to 0.2. `resampled` animals give a second sample, and
+    `contaminated` samples hold the DNA of a second sampled animal.
+    """
+    pedigree = simulation if isinstance(simulation, Pedigree) else simulation.pedigree
+    if pedigree is None:
+        raise InputError('genotypes need a pedigree; simulate with engine="pedigree"')
+    animals = len(pedigree.sampled)
+    ids = [f"S{row + 1}" for row in range(animals)]
+    if not isinstance(simulation, Pedigree):
+        ids = simulation.samples["id"].tolist()
+    pedigree = pedigree.ancestry()
+    for name, value, lowest, highest in (
+        ("loci", loci, 1, MOST_ALLELES // (2 * len(pedigree.mother))),
+        ("chromosomes", chromosomes, 1, 1_000_000),
+        ("morgans", morgans, 0.0, 1000),
+        ("null_loci", null_loci, 0.0, 1),
+        ("error_rate", error_rate, 0.0, 1),
+        ("missing_rate", missing_rate, 0.0, 1),
+        ("resampled", resampled, 0, animals),
+        ("contaminated", contaminated, 0, animals if animals > 1 else 0),
+    ):
+        whole = isinstance(lowest, int)
+        if not isinstance(value, Integral if whole else Real) or not lowest <= value <= highest:
+            number = "a whole number" if whole else "a number"
+            raise InputError(f"{name} should be {number} from {lowest} to {highest:,}, not {value}")
+
+    rng = np.random.default_rng(seed)
+    null = rng.uniform(0, 0.2, loci) * (rng.random(loci) < null_loci)
+    a = rng.uniform(0.1, 0.9, loci) * (1 - null)
+    switches = _switch_chances(loci, chromosomes, morgans, rng)
+    alleles = drop_genes(pedigree.mother, pedigree.father, a, null, switches, rng)[pedigree.sampled]
+
+    again = np.sort(rng.choice(animals, resampled, replace=False))
+    source = np.concatenate([np.arange(animals), again])
+    mixed = np.sort(rng.choice(len(source), contaminated, replace=False))
+    other = (source[mixed] + rng.integers(1, max(animals, 2), contaminated)) % animals
+    sex = {FEMALE: "F", MALE: "M"}
+    samples = pd.DataFrame(
+        {
+            "id": ids + [f"{ids[row]}-again" for row in again],
+            "animal": [ids[row] for row in source],
+            "sex": [sex[code] for code in pedigree.sex[pedigree.sampled][source]],
+            "contaminated": np.isin(np.arange(len(source)), mixed),
+        }
+    )
+    return SimulatedGenotypes(
+        samples, alleles[source], alleles[other], error_rate, missing_rate, int(rng.integers(2**62))
+    )
+
+
+def drop_genes(
+    mother: np.ndarray,
+    father: np.ndarray,
+    a: np.ndarray,
+    null: np.ndarray,
+    switches: np.ndarray,
+    rng: Generator,
+) -> np.ndarray:
+    """Every animal's alleles, (animals, 2, loci), given the founders' frequencies of A and null.
+
+    `switches` is the chance that a gamete changes strand before each locus.
+    """
+    alleles = np.empty((len(mother), 2, len(a)), dtype=np.int8)
+    # The extra last entry stands for an unknown parent.
+    done = np.append(np.zeros(len(mother), dtype=bool), True)
+    switches = switches.astype(np.float32)
+    while not done.all():
+        ready = np.flatnonzero(~done[:-1] & done[mother] & done[father])[:MEIOSES_AT_ONCE]
+        if not ready.size:
+            raise InputError("the pedigree makes an animal its own ancestor")
+        for strand, parent in enumerate((mother[ready], father[ready])):
+            draws = rng.random((len(ready), len(a)), dtype=np.float32)
+            new, bred = parent < 0, parent >= 0
+            alleles[ready[new], strand] = (draws[new] >= a) * B + (draws[new] >= 1 - null)
+            second = np.logical_xor.accumulate(draws[bred] < switches, axis=1)
+            first_strand, second_strand = alleles[parent[bred]].transpose(1, 0, 2)
+            alleles[ready[bred], strand] = first_strand + second * (second_strand - first_strand)
+        done[ready] = True
+    return alleles
+
+
+def _switch_chances(loci: int, chromosomes: int, morgans: float, rng: Generator) -> np.ndarray:
+    place = np.sort(rng.uniform(0, chromosomes, loci))
+    chances = -0.5 * np.expm1(-2 * morgans * np.diff(place, prepend=0))
+    chances[np.diff(np.floor(place), prepend=-1) > 0] = 0.5
+    return chances
