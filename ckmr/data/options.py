@@ -12,6 +12,8 @@ from ckmr.data.cells import as_text
 from ckmr.sections import Section
 from ckmr.settings import Number, Positive, Whole
 
+WIDEST_AGE_SD = 100
+
 
 def _file_or_frame(value: Any) -> Any:
     if isinstance(value, os.PathLike | pd.DataFrame) or (isinstance(value, str) and value.strip()):
@@ -71,6 +73,7 @@ class DataOptions(Section):
 
     lethal: bool | None = None
     method: Text | None = None
+    age_sd: Annotated[Number, Field(ge=0, le=WIDEST_AGE_SD)] = 0.0
     year_start_month: Annotated[Whole, Field(ge=1, le=12)] = 1
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     length_scale: Positive = 1.0

@@ -10,7 +10,7 @@ import pandas as pd
 from ckmr.codes import FEMALE, MALE, MISSING, OLDEST_AGE, UNKNOWN_SEX
 from ckmr.data.cells import Texts, objects
 from ckmr.data.columns import Columns, Flags, Reading, tally
-from ckmr.data.options import DataOptions, Source
+from ckmr.data.options import WIDEST_AGE_SD, DataOptions, Source
 from ckmr.data.problems import counted, listed, quoted
 from ckmr.data.table import Table
 from ckmr.data.tables import Floats, Integers, Samples
@@ -18,7 +18,6 @@ from ckmr.data.years import check_span, read_years
 from ckmr.errors import InputError, Problem
 
 LONGEST_LENGTH = 1e9
-WIDEST_AGE_SD = 100
 
 SAMPLE_COLUMNS = {
     "id": (),
@@ -86,7 +85,7 @@ def read_samples(given: Source, options: DataOptions, reading: Reading) -> tuple
 
     year = read_years(columns, options)
     check_span(columns, "year" if "year" in columns else "date", year)
-    age, age_sd = _read_ages(columns, year)
+    age, age_sd = _read_ages(columns, year, options.age_sd)
     length = _read_lengths(columns, options)
     keep = _rows_to_keep(columns, options, np.isnan(year), np.isnan(age) & np.isnan(length))
     roster = Roster(columns.table, ids, named, np.where(keep, np.cumsum(keep) - 1, MISSING))
@@ -156,13 +155,14 @@ def _rows_to_keep(columns: Columns, options: DataOptions, no_year: Flags, no_age
     return keep
 
 
-def _read_ages(columns: Columns, year: Floats) -> tuple[Floats, Floats]:
+def _read_ages(columns: Columns, year: Floats, usual_sd: float) -> tuple[Floats, Floats]:
     age = columns.numbers("age", lambda text: _AGE_PLUS.sub("", text) if "+" in text else text)
     spread = columns.numbers("age_sd")
     faulty = np.isfinite(spread) & ((spread < 0) | (spread > WIDEST_AGE_SD))
     advice = f"give a standard deviation from 0 to {WIDEST_AGE_SD} years, or leave it blank"
     columns.refuse(faulty, "age_sd", f"{{}} is impossible; {advice}")
-    spread = np.where(np.isfinite(spread) & ~faulty, spread, 0.0)
+    stated = np.isfinite(spread) & ~faulty
+    spread = np.where(stated, spread, usual_sd)
 
     # A noisy reading of a newborn's age can fall below zero.
     faulty = np.isfinite(age) & ((age < -6 * spread) | (age >= OLDEST_AGE + 1))
@@ -190,7 +190,7 @@ def _read_ages(columns: Columns, year: Floats) -> tuple[Floats, Floats]:
         columns.refuse(both & (age != implied), "birth_year", cause)
         age = np.where(np.isnan(age), implied, age)
 
-    if (idle := np.isnan(age) & (spread > 0)).any():
+    if (idle := np.isnan(age) & stated & (spread > 0)).any():
         columns.note(f"ignored age_sd for {counted(idle.sum(), 'animal')} with no age")
     return age, np.where(np.isfinite(age), spread, 0.0)
 

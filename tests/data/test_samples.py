@@ -46,6 +46,12 @@ def test_ages_are_completed_years_unless_they_have_a_spread(tmp_path):
     assert load(tmp_path, samples=text).samples.age.tolist() == [0, 3, 3, 3.5, -0.2]
 
 
+def test_one_age_sd_for_the_study_fills_the_blanks(tmp_path):
+    text = table(age=[3.5, 3.5, ""], age_sd=["", 0, ""], length=[2, 2, 2])
+    samples = load(tmp_path, samples=text, age_sd=0.5).samples
+    assert (samples.age[:2].tolist(), samples.age_sd.tolist()) == ([3.5, 3], [0.5, 0, 0])
+
+
 def test_birth_year_in_place_of_age(tmp_path):
     assert load(tmp_path, samples=table(birth_year=[2010, 2003])).samples.age.tolist() == [0, 7]
     both = table(birth_year=[2003], age=[6])
