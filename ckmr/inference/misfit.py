@@ -1,0 +1,77 @@
+"""The G test of observed against expected counts."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, xlogy
+
+from ckmr.model.compiled import Floats
+
+ENOUGH = 5.0  # expected pairs in every cell, for the chi-square distribution to serve
+DRAWS = 9_999
+NEGLIGIBLE = 1e-12
+
+
+class Test(NamedTuple):
+    statistic: float
+    degrees_of_freedom: int
+    p_value: float  # NaN where there is nothing to compare
+
+
+def _deviance(observed: Floats, expected: Floats) -> Floats:
+    return 2 * (xlogy(observed, observed / expected) - observed + expected).sum(axis=-1)
+
+
+def _merged(observed: Floats, expected: Floats) -> tuple[Floats, Floats]:
+    """Neighbours joined until each cell expects enough. The observed counts have no say."""
+    starts, running = [0], 0.0
+    for place, count in enumerate(expected):
+        running += count
+        if running >= ENOUGH and expected[place + 1 :].sum() >= ENOUGH:
+            starts.append(place + 1)
+            running = 0.0
+    return np.add.reduceat(observed, starts), np.add.reduceat(expected, starts)
+
+
+def g_test(
+    observed: Sequence[Floats] | Floats,
+    expected: Sequence[Floats] | Floats,
+    *,
+    ordered: bool = False,
+    given_totals: bool = True,
+) -> Test:
+    """Each row is a separate set of counts. With `given_totals` only its shape is tested.
+
+    No degree of freedom is taken off for the other fitted parameters. They were fitted to single
+    pairs rather than to these counts, so the test errs towards finding no misfit.
+    """
+    rows = []
+    for seen, means in zip(observed, expected, strict=True):
+        possible = (means > NEGLIGIBLE) | (seen > 0)
+        seen, means = seen[possible], np.maximum(means[possible], NEGLIGIBLE)
+        if given_totals:
+            if not seen.any():
+                continue
+            means = means * (seen.sum() / means.sum())
+        if ordered:
+            seen, means = _merged(seen, means)
+        if len(seen) > given_totals:
+            rows.append((seen, means))
+    if not rows:
+        return Test(math.nan, 0, math.nan)
+    statistic = max(float(sum(_deviance(seen, means) for seen, means in rows)), 0.0)
+    freedom = sum(len(seen) - given_totals for seen, _ in rows)
+    if min(means.min() for _, means in rows) >= ENOUGH:
+        return Test(statistic, freedom, float(chdtrc(freedom, statistic)))
+
+    # A fixed seed gives the same p-value every time.
+    rng, drawn = np.random.default_rng(0), np.zeros(DRAWS)
+    for seen, means in rows:
+        if given_totals:
+            counts = rng.multinomial(round(seen.sum()), means / means.sum(), DRAWS)
+        else:
+            counts = rng.poisson(means, (DRAWS, len(means)))
+        drawn += _deviance(counts.astype(float), means)
+    return Test(statistic, freedom, float((drawn >= statistic - 1e-9).sum() + 1) / (DRAWS + 1))

@@ -1,0 +1,68 @@
+"""The words on close-kin plots: axis titles with units, and the label of the data."""
+
+import textwrap
+
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from ckmr.output import printable
+from ckmr.report.style import plain
+
+# An axis whose values span more than this factor is logarithmic.
+WIDEST_LINEAR = 30
+
+_TITLES = {
+    "abundance": "Adults{when} (animals)",
+    "adult_females": "Adult females{when} (animals)",
+    "adult_males": "Adult males{when} (animals)",
+    "breeding_females": "Breeding females{when} (animals)",
+    "total_abundance": "All ages{when} (animals)",
+    "sex_ratio": "Sex ratio (adult males per female)",
+    "growth_rate": "Growth rate (% a year)",
+    "survival": "Adult survival (per year)",
+    "first_year_survival": "First-year survival (per year)",
+    "same_cohort_maternal": "Same-cohort maternal siblings (factor)",
+    "same_cohort_paternal": "Same-cohort paternal siblings (factor)",
+    "full_sibling": "Full siblings (factor)",
+    "skip_fraction": "Females that skip years (share)",
+    "breeding_fraction_female": "Adult females that ever breed (share)",
+    "breeding_fraction_male": "Adult males that ever breed (share)",
+}
+
+
+def short(text: object, width: int = 40) -> str:
+    """A user's text, cut to fit and safe to draw."""
+    shown = printable(str(text))
+    return plain(shown if len(shown) <= width else shown[: width - 1] + "…")
+
+
+def show_label(ax: Axes, label: str | None) -> Axes:
+    """Say above the plot what the data are. The middle and right titles are left to the user."""
+    if label:
+        lines = textwrap.fill(printable(label), 56, max_lines=3, placeholder=" …")
+        ax.set_title(plain(lines), loc="left", fontsize="small", fontstyle="italic")
+    return ax
+
+
+def show_quantity(
+    ax: Axes, side: str, name: str, span: tuple[float, float], year: float | None = None
+) -> None:
+    """Title and scale the "x" or "y" axis. The values drawn stay in the fit's own units."""
+    axis: Axis = getattr(ax, f"{side}axis")
+    title = _TITLES.get(name, name)
+    axis.set_label_text(title.format(when="" if year is None else f" in {year:g}"))
+    if name == "growth_rate":
+        axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(round(100 * value, 8))))
+        return
+    if span[0] > 0 and span[1] > WIDEST_LINEAR * span[0]:
+        ax.set(**{f"{side}scale": "log"})
+        axis.set_major_locator(LogLocator(numticks=6))
+        axis.set_minor_formatter(NullFormatter())
+    else:
+        ax.locator_params(axis="x" if side == "x" else "y", nbins=5, steps=[1, 2, 5, 10])
+    axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value)))
+
+
+def _tick(value: float) -> str:
+    return (f"{value:z,.8g}" if abs(value) < 1e8 else f"{value:.2g}").replace("-", "−")

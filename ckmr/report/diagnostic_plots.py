@@ -1,0 +1,82 @@
+"""Observed against expected kin pairs."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from ckmr.codes import CLASSES
+from ckmr.inference.diagnostics import ORDERED
+from ckmr.report.captions import short, show_label
+from ckmr.report.style import COLOURS, GREY, axes_or_new
+
+if TYPE_CHECKING:
+    from ckmr.inference.diagnostics import Diagnostics
+
+MOST_BINS = 16
+_NAMES = {"POP": "POP", "HSP": "Second-order", "FSP": "FSP"}
+_MARKERS = {"POP": "o", "HSP": "s", "FSP": "^"}
+_TITLES = {
+    "class": "Class",
+    "mtdna": "mtDNA, where known",
+    "birth_gap": "Expected gap between births (years)",
+    "year": "Year of the later sample",
+    "method": "Measurement methods",
+}
+
+
+def plot_diagnostics(
+    diagnostics: "Diagnostics", *, ax: Axes | None = None, by: str = "class"
+) -> Axes:
+    """Expected pairs as bars and observed ones as points, with the test's p-value."""
+    table = diagnostics.table(by)
+    ax, classes = axes_or_new(ax), list(dict.fromkeys(table["kin"]))
+    if by == "class":
+        names, place = [_NAMES[kin] for kin in classes], np.arange(len(table))
+    elif by in ORDERED and len(table):
+        names, place = _binned(table[by])
+    else:
+        place, distinct = pd.factorize(table[by])
+        names = [" +\n".join(short(part, 14) for part in name.split(" + ", 1)) for name in distinct]
+    sums = table.assign(place=place).groupby(["kin", "place"])[["observed", "expected"]].sum()
+
+    width, keys = 0.6 if by == "class" else 0.8 / max(len(classes), 1), list[Line2D | Patch]()
+    for number, kin in enumerate(classes):
+        own, colour = sums.loc[kin], COLOURS[CLASSES.index(kin)]
+        across = own.index + (0 if by == "class" else (number - (len(classes) - 1) / 2) * width)
+        ax.bar(across, own["expected"], width, color=colour, alpha=0.35)
+        keys += ax.plot(
+            across,
+            own["observed"],
+            _MARKERS[kin],
+            color=colour,
+            ms=5,
+            clip_on=False,
+            label=_NAMES[kin],
+        )
+    keys = [] if by == "class" else keys
+    keys += [Line2D([], [], color=GREY, marker="o", ms=5, linestyle="", label="Observed")]
+    keys += [Patch(color=GREY, alpha=0.35, linewidth=0, label="Expected")]
+    ax.legend(handles=keys, frameon=False, loc="upper center", ncols=2, fontsize="small")
+
+    slanted = sum(max(map(len, name.split("\n"))) + 1 for name in names) > 56
+    ax.set_xticks(range(len(names)), names, fontsize="small", rotation=90 if slanted else 0)
+    test = diagnostics.tests.loc[by]
+    verdict = f"; {'MISFIT, ' if test['misfit'] else ''}p = {test['p_value']:.2g}"
+    ax.set_xlabel(_TITLES[by] + (verdict if test["degrees_of_freedom"] else ""))
+    ax.set(ylabel="Kin pairs", ylim=(0, 1.35 * sums.to_numpy().max(initial=1)))
+    ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
+    return show_label(ax, diagnostics.label)
+
+
+def _binned(years: "pd.Series[int]") -> tuple[list[str], np.ndarray]:
+    """Names of equal bins of whole years, and each row's bin."""
+    first, span = int(years.min()), int(years.max() - years.min()) + 1
+    step = -(-span // MOST_BINS)
+    starts = range(first, first + span, step)
+    names = [f"{start}–{start + step - 1}" if step > 1 else str(start) for start in starts]
+    return names, (years.to_numpy() - first) // step
