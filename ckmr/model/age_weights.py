@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ckmr.model.compiled import Complexes, Floats, Integers, helper, inverse, kernel, times
+from ckmr.model.compiled import Complexes, Floats, Integers, helper, inlined, inverse, kernel, times
 from ckmr.model.life_table import Population
 
 
@@ -23,21 +23,20 @@ class Evidence(NamedTuple):
     open_age: int
 
 
-@helper
+@inlined
 def _sexes(sex: int) -> tuple[int, int]:
     return (0, 2) if sex == 2 else (sex, sex + 1)
 
 
 @helper
-def _prior(population: Population, open_age: int) -> Complexes:
+def _fill_prior(population: Population, open_age: int, prior: Complexes) -> None:
     """(sex, state) numbers in the population."""
-    prior = np.zeros((2, len(population.stable) + 1), np.complex128)
     for sex in range(2):
+        prior[sex, 0] = 0
         for age in range(len(population.stable)):
             prior[sex, age + 1] = population.newborn[sex] * population.stable[age]
             if age >= open_age:
                 prior[sex, 0] += prior[sex, age + 1]
-    return prior
 
 
 @helper
@@ -59,7 +58,7 @@ def _spread(prior: Complexes, open_age: int, density: Complexes, out: Complexes)
         out[age] = prior[age + 1] * at_age
 
 
-@helper
+@inlined
 def _add_density(evidence: Evidence, group: int, factor: complex, out: Complexes) -> None:
     """Add a multiple of the group's density to a (sex, state) array."""
     low, high = _sexes(evidence.sex[group])
@@ -74,7 +73,8 @@ def _add_density(evidence: Evidence, group: int, factor: complex, out: Complexes
 @kernel
 def group_weights(evidence: Evidence, population: Population, groups: Integers) -> Complexes:
     """(group, sex, age) weights of the chosen groups."""
-    prior = _prior(population, evidence.open_age)
+    prior = np.empty((2, len(population.stable) + 1), np.complex128)
+    _fill_prior(population, evidence.open_age, prior)
     weights = np.empty((len(groups), 2, len(population.stable)), np.complex128)
     density = np.empty(prior.shape, np.complex128)
     for row in range(len(groups)):
@@ -100,7 +100,8 @@ def summed_weights(
     and depend on the stratum only through `rarity`, so their total is that of one pair for each
     sex and state: the second result holds the elders of these pairs, then the youngers.
     """
-    prior = _prior(population, evidence.open_age)
+    prior = np.empty((2, len(population.stable) + 1), np.complex128)
+    _fill_prior(population, evidence.open_age, prior)
     states, ages, open_age = prior.shape[1], len(population.stable), evidence.open_age
     totals = np.zeros((len(rarity), 2, states), np.complex128)
     products = np.zeros((2 * states, 2, states), np.complex128)

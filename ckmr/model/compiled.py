@@ -23,6 +23,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 STEP = 1e-20
 
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_HELPER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
 
 
 def kernel(function: Function) -> Function:
@@ -35,18 +36,26 @@ def kernel(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """Compile a function that only kernels call; it is cached as part of them."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    """Compile a function that only kernels call; it is cached as part of them.
+
+    It may not allocate. That spares it the counting of references to every array it is handed.
+    """
+    return cast(Function, numba.njit(**_HELPER_OPTIONS)(function))
 
 
-@helper
+def inlined(function: Function) -> Function:
+    """A helper so small that a call would cost more than its work. Each use adds compile time."""
+    return cast(Function, numba.njit(forceinline=True, **_HELPER_OPTIONS)(function))
+
+
+@inlined
 def inverse(value: complex) -> complex:
     """1/value for a tiny imaginary part. Unlike complex division, it never raises."""
     real = 1.0 / value.real
     return complex(real, -value.imag * real * real)
 
 
-@helper
+@inlined
 def times(value: complex, factor: float) -> complex:
     """The product in two multiplications; Numba would promote `factor` and use four."""
     return complex(value.real * factor, value.imag * factor)

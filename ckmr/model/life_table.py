@@ -57,17 +57,15 @@ def log_first_year_survival(biology: Biology, growth: complex, survival: complex
 
 
 @helper
-def _survival_at_age(biology: Biology, ages: int, growth: complex, adult: complex) -> Complexes:
-    survival = np.empty(ages, np.complex128)
+def _fill_survival(biology: Biology, growth: complex, adult: complex, survival: Complexes) -> None:
     scheduled = len(biology.survival)
-    for age in range(ages):
+    for age in range(len(survival)):
         survival[age] = biology.survival[min(age, scheduled - 1)] if scheduled else adult
     if biology.fecundity > 0:
         first = log_first_year_survival(biology, growth, adult)
         rise = (cmath.log(adult) - first) * (1 / biology.adult_survival_age)
         for age in range(biology.adult_survival_age):
             survival[age] = cmath.exp(first + age * rise)
-    return survival
 
 
 @helper
@@ -80,8 +78,8 @@ def stable_population(
     biology: Biology, ages: int, growth: complex, adult_survival: complex, sex_ratio: complex
 ) -> Population:
     """`growth` is λ. `ages` must exceed both steady ages."""
-    survival = _survival_at_age(biology, ages, growth, adult_survival)
-    stable = np.empty(ages, np.complex128)
+    survival, stable = np.empty(ages, np.complex128), np.empty(ages, np.complex128)
+    _fill_survival(biology, growth, adult_survival, survival)
     stable[0] = 1
     for age in range(1, ages):
         stable[age] = stable[age - 1] * survival[age - 1] * inverse(growth)
