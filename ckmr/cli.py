@@ -1,6 +1,9 @@
 """The `ckmr` command: parse, call the subcommand, and turn errors into exit statuses."""
 
 import argparse
+import gc
+import io
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -41,10 +44,26 @@ def main(words: Sequence[str]) -> int:
     except CkmrError as error:
         print(f"error: {error}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else FAILED
+    except MemoryError:
+        print("error: there is not enough memory for input of this size", file=sys.stderr)
+        return FAILED
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         return INTERRUPTED
 
 
 def run() -> None:
-    sys.exit(main(sys.argv[1:]))
+    # The imports make many objects that live to the end. Searching them for garbage, on the way
+    # and again at exit, would take a quarter of a small fit's whole run.
+    gc.set_threshold(500_000)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        status = main(sys.argv[1:])
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader, such as `head`, has gone; Python must not flush to it again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = FAILED
+    gc.freeze()
+    sys.exit(status)
