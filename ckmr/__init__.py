@@ -11,6 +11,7 @@ from ckmr.errors import CkmrError, FitError, InputError
 from ckmr.version import __version__
 
 if TYPE_CHECKING:
+    from ckmr.inference.comparison import likelihood_ratio_test
     from ckmr.inference.result import Fit
     from ckmr.inference.storage import load_fit
     from ckmr.study import Study, load_study
@@ -22,6 +23,7 @@ __all__ = [
     "InputError",
     "Study",
     "__version__",
+    "likelihood_ratio_test",
     "load_fit",
     "load_study",
 ]
@@ -30,6 +32,7 @@ __all__ = [
 _HOMES = {
     "Fit": "ckmr.inference.result",
     "Study": "ckmr.study",
+    "likelihood_ratio_test": "ckmr.inference.comparison",
     "load_fit": "ckmr.inference.storage",
     "load_study": "ckmr.study",
 }

@@ -9,6 +9,7 @@ from ckmr.codes import CLASSES, HSP
 from ckmr.errors import InputError
 from ckmr.inference import health
 from ckmr.inference.curvature import Curvature, measure_curvature
+from ckmr.inference.reliability import reliability_warnings
 from ckmr.inference.result import Fit
 from ckmr.inference.search import TOUCHING, Limit, Optimum, Point, Search
 from ckmr.inference.starts import OTHER_RATES, starting_point
@@ -132,6 +133,17 @@ def _result(
     seen = model.observations
     observed = {CLASSES[code]: int(seen.count[seen.kin == code].sum()) for code in options.classes}
     uninformed = tuple(name for name in space.free_names if estimates[name] is None)
+    at_bound = tuple(limit.name for limit in limits or ())
+    warnings = health.fit_warnings(model, converged, limits or [], uninformed)
+    if converged:
+        warnings += reliability_warnings(
+            observed=observed,
+            estimates=estimates,
+            standard_errors=errors,
+            animals=model.tables.samples and len(model.tables.samples.ids),
+            free=space.free_names,
+            at_bound=at_bound,
+        )
     fields = {
         "name": study._name,
         "label": model.settings.label,
@@ -140,17 +152,14 @@ def _result(
         "estimates": estimates,
         "standard_errors": errors,
         "free": space.free_names,
-        "at_bound": tuple(limit.name for limit in limits or ()),
+        "at_bound": at_bound,
         "uninformed": uninformed,
         "observed": observed,
         **_expected(model, point.evaluation.expected),
         "reference_year": model.reference_year,
         "mtdna": options.mtdna,
         "likelihood": options.likelihood,
-        "warnings": (
-            *health.fit_warnings(model, converged, limits or [], uninformed),
-            *health.input_warnings(model),
-        ),
+        "warnings": (*warnings, *health.input_warnings(model)),
         "notes": health.model_notes(model),
         "settings": model.settings.model_dump(mode="json", exclude_defaults=True),
         "checksums": study._checksums,

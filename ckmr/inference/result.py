@@ -14,6 +14,7 @@ from ckmr.inference.uncertainty import Uncertainty, normal_quantile, wald_interv
 from ckmr.model.compiled import Floats
 
 if TYPE_CHECKING:
+    from ckmr.inference.diagnostics import Diagnostics
     from ckmr.inference.profile import Profile
     from ckmr.inference.surface import ProfileSurface
     from ckmr.study import Study
@@ -200,6 +201,12 @@ class Fit:
         from ckmr.inference.surface import profile_surface
 
         return profile_surface(self, first, second, points=points)
+
+    def diagnostics(self) -> "Diagnostics":
+        """Observed against expected pairs, tests of misfit, and each second-order pair's routes."""
+        from ckmr.inference.diagnostics import diagnose
+
+        return diagnose(self)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write versioned JSON that `ckmr.load_fit` reads."""
