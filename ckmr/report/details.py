@@ -1,5 +1,6 @@
 """What an output folder shows of one fit beyond its estimates: profiles, diagnostics and plots."""
 
+import re
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -10,7 +11,6 @@ from ckmr.errors import CkmrError
 from ckmr.inference.diagnostics import Diagnostics, diagnose
 from ckmr.inference.profile import Profile
 from ckmr.inference.result import Fit
-from ckmr.output import safe_file_name
 from ckmr.progress import progress
 from ckmr.report.diagnostic_plots import plot_diagnostics
 from ckmr.report.figures import Panel, Picture, save_figure
@@ -22,6 +22,7 @@ DROP = 2.0  # as in the table of scenarios, so that the folder gives one interva
 # Above this many terms in the likelihood, curves have fewer points and there are no contours.
 MOST_TERMS = 5_000
 POINTS, FEWER_POINTS, SURFACE_POINTS = 25, 9, 13
+LONGEST_NAME = 40
 
 
 @dataclass
@@ -42,14 +43,18 @@ def _is_large(fit: Fit) -> bool:
     return (terms + terms**2 / 50 if fit.likelihood == "bernoulli" else terms) > MOST_TERMS
 
 
-def work_out(fit: Fit, folder: Path, *, whole: bool) -> Details:
-    """The diagnostics of a fit; if `whole`, its profiles too, and its figures in `folder`."""
+def work_out(fit: Fit, folder: Path, *, row: int, whole: bool) -> Details:
+    """The diagnostics of a fit; if `whole`, its profiles too, and its figures in `folder`.
+
+    Its `row` in the table of scenarios keeps the files of similar names apart.
+    """
     details = Details(fit)
     if fit.converged:
         details.diagnostics = diagnose(fit)
         if whole:
             _add_profiles(details)
-            _add_figures(details, details.diagnostics, folder)
+            words = re.findall("[a-z0-9]+", fit.name.lower()[:LONGEST_NAME])
+            _add_figures(details, details.diagnostics, folder, "-".join([str(row), *words]))
     return details
 
 
@@ -64,14 +69,13 @@ def _add_profiles(details: Details) -> None:
             details.problems.append(f"No profile of {name}: {error}")
 
 
-def _add_figures(details: Details, diagnostics: Diagnostics, folder: Path) -> None:
+def _add_figures(details: Details, diagnostics: Diagnostics, folder: Path, stem: str) -> None:
     fit, samples = details.fit, details.fit.study._tables.samples
 
     def add(kind: str, caption: str, panels: list[Panel]) -> None:
         if panels:
-            name = f"{kind}_{safe_file_name(fit.name)}"
             try:
-                details.pictures[kind] = save_figure(folder, name, caption, panels)
+                details.pictures[kind] = save_figure(folder, f"{kind}_{stem}", caption, panels)
             except CkmrError as error:
                 details.problems.append(f"No {kind} plot: {error}")
 

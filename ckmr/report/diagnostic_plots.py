@@ -63,7 +63,7 @@ def plot_diagnostics(
     keys += [Patch(color=GREY, alpha=0.35, linewidth=0, label="Expected")]
     ax.legend(handles=keys, frameon=False, loc="upper center", ncols=2, fontsize="small")
 
-    slanted = sum(max(map(len, name.split("\n"))) + 1 for name in names) > 56
+    slanted = sum(max(map(len, name.split("\n"))) + 1 for name in names) > 50
     ax.set_xticks(range(len(names)), names, fontsize="small", rotation=90 if slanted else 0)
     test = diagnostics.tests.loc[by]
     verdict = f"; {'MISFIT, ' if test['misfit'] else ''}p = {test['p_value']:.2g}"

@@ -37,7 +37,7 @@ def save_figure(
     columns = min(columns, len(panels))
     rows, width = -(-len(panels) // columns), columns * size[0]
     # The user's matplotlib settings, such as LaTeX for all text, must not break the report.
-    with matplotlib.style.context(["default", {"pdf.fonttype": 42}]), warnings.catch_warnings():
+    with matplotlib.style.context("default"), warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes; the page has it in full.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = Figure(figsize=(width, rows * size[1]), dpi=DOTS_PER_INCH)

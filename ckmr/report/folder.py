@@ -35,8 +35,9 @@ MOST_DETAILED = 12
 
 def write_results(scenarios: Scenarios, stage: Path) -> None:
     table, detailed = scenarios.table(drop=DROP), list(scenarios.fits)[:MOST_DETAILED]
+    rows = {name: row for row, name in enumerate(scenarios.names, 1)}
     details = [
-        work_out(fit, stage, whole=fit.name in detailed)
+        work_out(fit, stage, row=rows[fit.name], whole=fit.name in detailed)
         for fit in progress(list(scenarios), "report", "scenario")
     ]
     for name, make in _TABLES.items():
