@@ -2,6 +2,7 @@
 
 from ckmr.demography.ageing import ageing_precision
 from ckmr.demography.catches import catch_curve
+from ckmr.demography.close_kin import from_fit
 from ckmr.demography.correspondence import correspondence_analysis, multiple_correspondence_analysis
 from ckmr.demography.curves import Logistic, Schnute, VonBertalanffy
 from ckmr.demography.files import read_life_table
@@ -31,6 +32,7 @@ __all__ = [
     "correspondence_analysis",
     "daughters_per_year",
     "fit_growth",
+    "from_fit",
     "hooking_mortality",
     "multiple_correspondence_analysis",
     "natural_mortality",

@@ -56,7 +56,7 @@ class Maternity:
         for _ in range(MOST_STEPS):
             log_sum, _, mean = self.discounted(rate)
             previous, rate = rate, np.maximum(rate + log_sum / mean, lowest)
-            stuck = np.abs(rate - previous) <= 1e-15 * np.abs(rate)
+            stuck = np.abs(rate - previous) <= 1e-15 * np.maximum(np.abs(rate), 1)
             if np.all(stuck | (np.abs(log_sum) < 1e-10)):
                 return rate
         raise CkmrError("the Euler-Lotka equation could not be solved for these rates")

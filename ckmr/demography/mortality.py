@@ -30,9 +30,7 @@ def _pauly(linf_cm: Floats, k: Floats, temperature: Floats) -> Floats:
 
 
 def _chen_watanabe(k: Floats, t0: Floats, age: Floats) -> Floats:
-    if np.any(t0 >= 0):
-        return np.full_like(age, np.nan)
-    senescence = t0 - np.log(-np.expm1(k * t0)) / k
+    senescence = t0 - np.log(np.abs(np.expm1(k * t0))) / k
     past, rest = k * (age - senescence), np.exp(-k * (senescence - t0))
     return k / np.where(past <= 0, -np.expm1(-k * (age - t0)), 1 - rest * (1 - past + past**2 / 2))
 
@@ -133,7 +131,7 @@ def natural_mortality(
     tables = {}
     for name in _chosen(methods, set(given)):
         estimator = ESTIMATORS[name]
-        with np.errstate(divide="ignore"):
+        with np.errstate(all="ignore"):
             rates = estimator.function(*(given[key] for key in estimator.inputs))
         wrong = ~(np.isfinite(rates) & (rates > 0))
         if wrong.any():

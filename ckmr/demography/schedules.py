@@ -130,7 +130,12 @@ class Schedules(Rates[Value]):
     @cached_property
     def _mothers(self) -> tuple[Floats, Floats]:
         """The ages of newborns' mothers in the stable population: shares and mean."""
-        _, shares, mean = self._sum.discounted(self._rate)
+        log_sum, shares, mean = self._sum.discounted(self._rate)
+        if np.any(np.abs(log_sum) > 1e-3):
+            raise InputError(
+                "the plus group breeds so little that λ cannot be told from its survival, and the "
+                "mothers have no mean age; set its fecundity to 0, or end the table without it"
+            )
         return frozen(shares), frozen(mean)
 
     @cached_property

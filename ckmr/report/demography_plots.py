@@ -13,6 +13,7 @@ from ckmr.report.style import COLOURS, GREY, axes_or_new, plain
 
 if TYPE_CHECKING:
     from ckmr.demography.catches import CatchCurve
+    from ckmr.demography.close_kin import AdultProjection
     from ckmr.demography.growth import GrowthFit
     from ckmr.demography.life_table import Isopleths
     from ckmr.demography.matrix import Projection
@@ -36,6 +37,28 @@ def plot_projection(projection: "Projection", threshold: float | None, ax: Axes 
         for colour, (name, numbers) in zip(COLOURS, projection.numbers.items(), strict=False):
             ax.plot(numbers, color=colour, label=f"Class {plain(name)}")
     ax.set(xlabel="Years from the start", ylabel="Females")
+    return _finish_projection(ax, threshold)
+
+
+def plot_adult_projection(
+    projection: "AdultProjection", threshold: float | None, ax: Axes | None
+) -> Axes:
+    ax, colour = axes_or_new(ax), COLOURS[0]
+    for level, alpha in ((0.95, 0.15), (0.5, 0.3)):
+        table = projection.summary(level=level)
+        band = {"color": colour, "alpha": alpha, "linewidth": 0, "label": f"{level:.0%} of draws"}
+        ax.fill_between(table.index, table["lower"], table["upper"], **band)
+    ax.plot(table["estimate"], color=colour, label="At the estimates")
+    ax.set(xlabel="Year", ylabel="Adults")
+    # Growth compounds, so the widest band's top would flatten everything else.
+    ax.set_ylim(top=1.5 * max(table["upper"].max(), table["estimate"].max(), threshold or 0))
+    notes = [plain(projection.label)] if projection.label else []
+    if threshold is not None:
+        risk = projection.risk(threshold)
+        notes.append(f"{risk.iloc[-1]:.1%} of draws fall under {threshold:g} by {risk.index[-1]}")
+    if projection.warnings:
+        notes.append("Read this projection's warnings")
+    ax.set_title("\n".join(notes), fontsize="medium", pad=44)
     return _finish_projection(ax, threshold)
 
 

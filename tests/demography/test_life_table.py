@@ -148,6 +148,7 @@ def test_the_rates_cannot_be_changed_behind_the_results():
         (lambda: LifeTable([0.5, 0, 0.5], [0, 0, 1]), "no way to reproduction"),
         (lambda: LifeTable(0.5, [1, 1]), "newborns do not breed"),
         (lambda: LifeTable(1, [0, 1], plus_group=True), "would ever die"),
+        (lambda: LifeTable(0.9, [0, 0.01, 1e-20], plus_group=True).summary(), "breeds so little"),
         (lambda: LifeTable.from_mortality(-0.1, [0, 1]), "mortality is -0.1"),
         (lambda: LifeTable(0.5, pd.Series({0: 0, 2: 1}).rename_axis("age")), "age 1 is missing"),
         (lambda: LifeTable(0.5, [0, 1]).leslie(census="mid"), "'pre', 'post'"),

@@ -69,6 +69,7 @@ def test_hooking_and_bycatch():
         (lambda: natural_mortality(gonad_index=0.05), "gunderson gives no positive mortality"),
         (lambda: natural_mortality(k=0.039, t0=-7.04, age=[1, 200]), "age = 200"),
         (lambda: natural_mortality(k=0.1, methods=["pauly"]), "needs linf_cm and temperature"),
+        (lambda: natural_mortality(k=0.2, t0=0.5, age=[3, 0]), "age = 0"),
         (lambda: natural_mortality(weight_g=[1, 2]), "age must list"),
         (lambda: catch_curve([1, 2, 3], [1, 9, 4]), "3 ages from the modal age"),
         (lambda: catch_curve([1, 2, 3], [4, 4, 4]), "do not fall"),
