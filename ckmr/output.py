@@ -174,7 +174,8 @@ def _publish(work: Path, folder: Path, kind: str, created: list[Path]) -> None:
                 (folder / parent).rmdir()
 
 
-def _guard(value: Any) -> Any:
+def spreadsheet_safe(value: Any) -> Any:
+    """Text that a spreadsheet would run, with an apostrophe before it; anything else as it is."""
     if isinstance(value, str) and _FORMULA.match(value) and not _PLAIN_NUMBER.fullmatch(value):
         return f"'{value}"
     return value
@@ -187,9 +188,9 @@ def write_csv(frame: "pd.DataFrame", path: str | os.PathLike[str], *, index: boo
     safe = frame.reset_index() if index else frame.copy(deep=False)
     for position, dtype in enumerate(safe.dtypes):
         if dtype.kind in "OUS":
-            cells = [_guard(value) for value in safe.iloc[:, position].tolist()]
+            cells = [spreadsheet_safe(value) for value in safe.iloc[:, position].tolist()]
             safe.isetitem(position, pd.Series(cells, index=safe.index, dtype=object).array)
-    safe = safe.rename(columns=_guard)
+    safe = safe.rename(columns=spreadsheet_safe)
     safe.to_csv(Path(path), index=False, encoding="utf-8", lineterminator="\n")
 
 

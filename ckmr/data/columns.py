@@ -1,5 +1,6 @@
 """A table's columns under ckmr's names, with the user's own names and codes applied."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -141,13 +142,16 @@ class Columns:
         return quoted(self.table.cell(row, self._positions[name]))
 
     def refuse(self, faulty: Flags, name: str | None, cause: str | Callable[[int], str]) -> None:
-        """Report the `faulty` rows. A `{}` in the cause stands for the cell."""
+        """Report the `faulty` rows. In the cause, `{}` stands for the cell and `{id}` for the ID."""
 
         def describe(row: int) -> Problem:
             position = self._positions.get(name or "")
-            text = cause(row) if callable(cause) else cause
-            if name is not None and position is not None and not callable(cause):
-                text = text.replace("{}", self.cell(row, name))
+            if callable(cause):
+                text = cause(row)
+            else:
+                text = re.sub(
+                    r"\{(id)?\}", lambda mark: self.cell(row, mark[1] or str(name)), cause
+                )
             return self.table.problem(row, text, position)
 
         self.problems.add_rows(faulty, describe)

@@ -141,9 +141,10 @@ def _rows_to_keep(columns: Columns, options: DataOptions, no_year: Flags, no_age
     for name, lacking, what in sorted(checks, key=lambda c: c[0] not in options.leave_out_missing):
         lacking = lacking & keep
         if name not in options.leave_out_missing:
-            advice = f'give one, or set leave_out_missing = ["{name}"] under [data]'
+            who = "the animal {id}" if "id" in columns else "the animal"
+            advice = f'give one, remove the row, or set leave_out_missing = ["{name}"] under [data]'
             column = next(n for n in (name, "birth_year", "length") if n in columns or n == "year")
-            columns.refuse(lacking, column, f"the animal has {what}; {advice}")
+            columns.refuse(lacking, column, f"{who} has {what}; {advice}")
         elif lacking.any():
             first = columns.table.place(int(lacking.argmax()))
             columns.warn(

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ckmr.codes import CLASSES, KINDS
-from ckmr.output import _guard, printable
+from ckmr.output import printable, spreadsheet_safe
 from ckmr.report.text import WIDTH, aligned
 
 LONGEST_NAME = 32  # in text; longer names give way to numbers, with a key below
@@ -197,7 +197,7 @@ def csv_table(table: pd.DataFrame) -> str:
     safe = table.astype(counts).reset_index()
     for name in ("scenario", "note", "data"):
         if name in safe:
-            safe[name] = safe[name].map(_guard)
+            safe[name] = safe[name].map(spreadsheet_safe)
     return safe.to_csv(index=False, lineterminator="\n")
 
 

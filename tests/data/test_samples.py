@@ -154,7 +154,7 @@ def test_an_animal_may_be_called_na(tmp_path):
 def test_animals_with_no_age_are_left_out_only_on_request(tmp_path):
     text = SAMPLES.replace("true,12,", "true,,")
     message = refusal(tmp_path, samples=text, pairs=PAIRS)
-    assert "line 2, column 'age': the animal has neither age nor length" in message
+    assert "line 2, column 'age': the animal '007' has neither age nor length" in message
     tables = load(tmp_path, samples=text, pairs=PAIRS, leave_out_missing=["age"])
     assert named_pairs(tables) == {"7-Zoé": "HSP", "A5-Zoé": "HSP"}
     assert "left out 1 animal with neither age nor length" in tables.warnings[0]
@@ -166,7 +166,7 @@ def test_animals_with_no_age_are_left_out_only_on_request(tmp_path):
     [
         ({"id": ["A", "B", "A"]}, "line 4, column 'id': duplicate ID 'A', first on line 2; keep"),
         ({"id": ["A", ""]}, "line 3, column 'id': the ID is blank"),
-        ({"year": [2010, ""]}, "line 3, column 'year': the animal has no year"),
+        ({"year": [2010, ""]}, "line 3, column 'year': the animal 'A1' has no year"),
         ({"year": [2010, 20100]}, "line 3, column 'year': '20100' is an impossible year"),
         ({"year": [2010, 2011, 11]}, "line 4, column 'year': '11' is an impossible year"),
         ({"year": [2010.5]}, "'2010.5' is an impossible year"),
