@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import null_space
 
-from ckmr.inference.search import DECLINE_LIMIT, Optimum, Search
+from ckmr.inference.search import DECLINE_LIMIT, Limit, Optimum, Search
 from ckmr.model.compiled import Floats
+from ckmr.model.parameters import RANGES
 
 DIFFERENCE_STEP = 1e-6
 REAL_PUSH = 1e-3  # a limit that the likelihood presses on less than this does not hold it back
@@ -19,38 +20,55 @@ FLAT, LEAST_SCALE = 1e-5, 100.0
 class Curvature(NamedTuple):
     """Matrices have a row for each free parameter, on its natural scale."""
 
-    spread: Floats  # spread·spreadᵀ is the covariance, given the limits that hold the fit
+    spread: Floats  # spread·spreadᵀ is the covariance
     flat: Floats  # a column for each direction in which the likelihood does not change
     is_minimum: bool
+    conditional: bool = False  # whether the covariance takes a limit that was reached as known
 
 
 def measure_curvature(search: Search, optimum: Optimum) -> Curvature:
-    x = optimum.point.x
-    holding = optimum.pushes > REAL_PUSH
-    for index, (limit, slack) in enumerate(zip(search.limits, search.slack(x), strict=True)):
-        # The model does not exist past this limit, so no difference may step across it.
-        holding[index] |= limit.name == DECLINE_LIMIT and slack < 10 * DIFFERENCE_STEP
-    pushes = optimum.pushes * holding
+    """At a limit, use the whole Hessian if it can be inverted, and else the part along the limit.
+
+    The part alone pretends that the limited parameter is known, which makes intervals too narrow.
+    """
+    x, limits = optimum.point.x, search.limits
+    normals = search.slack_slopes(x)
+    # The model does not exist past this limit, so no difference may step across it.
+    wall = (search.slack(x) < 10 * DIFFERENCE_STEP) & [one.name == DECLINE_LIMIT for one in limits]
     # Scale parameters come first, since their steps reuse the optimum's kinship sums.
-    order = np.argsort(np.isin(search.free, search.model.shaping), kind="stable")
-    basis = np.eye(len(x))[:, order]
-    if holding.any():
-        basis = null_space(search.slack_slopes(x)[holding])
+    order = sorted(range(len(x)), key=lambda slot: slot in search.model.shape_slots)
+    basis = null_space(normals[wall]) if wall.any() else np.eye(len(x))[:, order]
+    steps = DIFFERENCE_STEP * basis.T
+    changes = [_gradient(search, x + step) - _gradient(search, x - step) for step in steps]
+    hessian = basis @ np.reshape(changes, steps.shape) / (2 * DIFFERENCE_STEP)
+    whole = _analyse(hessian, basis, x, conditional=bool(wall.any()))
 
-    def lagrangian_gradient(place: Floats) -> Floats:
-        point = search.point(place)
-        if not math.isfinite(point.nll):
-            return np.full(len(x), math.nan)
-        return (
-            point.gradient - pushes @ search.slack_slopes(place) if pushes.any() else point.gradient
-        )
-
-    differences = [
-        lagrangian_gradient(x + step) - lagrangian_gradient(x - step)
-        for step in DIFFERENCE_STEP * basis.T
+    holding = (optimum.pushes > REAL_PUSH) & [
+        not _stands_for_infinity(search, one) for one in limits
     ]
-    hessian = np.reshape(differences, basis.T.shape) @ basis / (2 * DIFFERENCE_STEP)
-    natural = np.exp(x)[:, None]
+    if not (holding & ~wall).any() or (whole.is_minimum and not whole.flat.size):
+        return whole
+    # A curved limit adds its own curvature to the likelihood's along it.
+    bends = [search.slack_slopes(x + step) - search.slack_slopes(x - step) for step in steps]
+    hessian -= basis @ (optimum.pushes * holding @ np.array(bends)) / (2 * DIFFERENCE_STEP)
+    return _analyse(hessian, null_space(normals[holding | wall]), x, conditional=True)
+
+
+def _gradient(search: Search, x: Floats) -> Floats:
+    point = search.point(x)
+    return point.gradient if math.isfinite(point.nll) else np.full(len(x), math.nan)
+
+
+def _stands_for_infinity(search: Search, limit: Limit) -> bool:
+    """A default bound such as 10⁶ males a female: to reach it is to have no maximum at all."""
+    if limit.name not in RANGES or limit in search.model.parameters.bounded:
+        return False
+    bound = RANGES[limit.name].search[limit.side == "upper"]
+    return bound >= 1e6 or 0 < bound <= 1e-6
+
+
+def _analyse(hessian: Floats, basis: Floats, x: Floats, *, conditional: bool) -> Curvature:
+    hessian, natural = basis.T @ hessian @ basis, np.exp(x)[:, None]
     if not np.isfinite(hessian).all():
         return Curvature(np.empty((len(x), 0)), natural * basis, False)
     scale = 1 / np.sqrt(np.maximum(hessian.diagonal(), LEAST_SCALE))
@@ -61,4 +79,5 @@ def measure_curvature(search: Search, optimum: Optimum) -> Curvature:
         spread=natural * directions[:, curved] / np.sqrt(sizes[curved]),
         flat=natural * flat / np.linalg.norm(flat, axis=0),
         is_minimum=bool((sizes > -10 * FLAT).all()),
+        conditional=conditional,
     )

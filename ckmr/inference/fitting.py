@@ -126,15 +126,17 @@ def _result(
     model, space, options = search.model, search.model.parameters, search.model.options
     names, values, slopes = quantities(model, search.values(point.x))
     uncertainty = Uncertainty(names, values, slopes @ curvature.spread, slopes @ curvature.flat)
+    at_bound = tuple(limit.name for limit in limits or ())
     estimates, errors = {}, {}
     for name, value, unit in zip(names, values.tolist(), np.eye(len(names)), strict=True):
         estimates[name], error = uncertainty.judge(value, unit, shift_of(name))
-        errors[name] = error if converged else None
+        errors[name] = error if converged and name not in at_bound else None
     seen = model.observations
     observed = {CLASSES[code]: int(seen.count[seen.kin == code].sum()) for code in options.classes}
     uninformed = tuple(name for name in space.free_names if estimates[name] is None)
-    at_bound = tuple(limit.name for limit in limits or ())
-    warnings = health.fit_warnings(model, converged, limits or [], uninformed)
+    warnings = health.fit_warnings(
+        model, converged, limits or [], uninformed, conditional=curvature.conditional
+    )
     if converged:
         warnings += reliability_warnings(
             observed=observed,

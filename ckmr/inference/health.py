@@ -18,7 +18,12 @@ def describe_limit(model: Model, limit: Limit) -> str:
 
 
 def fit_warnings(
-    model: Model, converged: bool, limits: Sequence[Limit], uninformed: Sequence[str]
+    model: Model,
+    converged: bool,
+    limits: Sequence[Limit],
+    uninformed: Sequence[str],
+    *,
+    conditional: bool,
 ) -> list[str]:
     warnings = []
     if not converged:
@@ -28,10 +33,8 @@ def fit_warnings(
         )
     if limits:
         reached = "; ".join(describe_limit(model, limit) for limit in limits)
-        warnings.append(
-            f"At a bound: {reached}. Standard errors take that as known and may be too small; "
-            "use profile intervals."
-        )
+        effect = "take that as known, so they are too small" if conditional else "are rough there"
+        warnings.append(f"At a bound: {reached}. Standard errors {effect}; use profile intervals.")
     if uninformed and converged:
         warnings.append(
             f"The data cannot inform {', '.join(uninformed)}: the likelihood is flat there, so "

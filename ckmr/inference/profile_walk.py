@@ -15,6 +15,7 @@ from ckmr.model.compiled import Floats
 IMPROVEMENT = 1e-4  # in −lnL; less than this is rounding in the search
 INSIDE = 1e-9  # how far short of an edge the last point stays
 MOST_STEPS = 60
+FEW_PAIRS = 50
 FURTHEST_SHOWN = 4.0  # in log units, for a profile that never reaches its cut-off
 
 
@@ -67,8 +68,14 @@ class Walk:
         if optimum.converged and optimum.point.nll < self.best.nll - IMPROVEMENT:
             raise BetterOptimum(optimum.point)
 
+    def _in_side_valley(self, position: float) -> bool:
+        """Whether the warm starts went astray, as they can with few pairs or along a limit."""
+        few = self.search.model.observations.count.sum() < FEW_PAIRS
+        doubtful = few or self.solved[position].pushes.any()
+        return bool(doubtful) and self._try_other_starts(position)
+
     def _try_other_starts(self, position: float) -> bool:
-        """Whether a refit from afar does better, as when the warm starts followed a side valley."""
+        """Whether a refit from afar does better."""
         search, improved = self.search, False
         for rates in OTHER_RATES if search.model.shape_slots else [None]:
             start, known = starting_point(search, rates), self.solved[position]
@@ -99,7 +106,7 @@ class Walk:
                 step = abs(outer - inner) / 3
                 if step < 1e-4 * self.rough_error:
                     break
-            elif self._try_other_starts(crossing) and self.rise(crossing) < drop:
+            elif self._in_side_valley(crossing) and self.rise(crossing) < drop:
                 # What lay beyond belongs to the worse valley.
                 self.solved = {u: o for u, o in self.solved.items() if side * (u - crossing) <= 0}
                 inner = crossing
