@@ -1,5 +1,6 @@
 """Kin among sampled animals, found by joining on parent indexes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,7 +27,12 @@ class TrueKin:
         return dict(zip(KINDS, np.bincount(self.kind, minlength=len(KINDS)).tolist(), strict=True))
 
 
-def ranges(starts: Integers, counts: Integers) -> Integers:
+def refuse_too_many(pairs: float) -> None:
+    if not pairs <= MOST_PAIRS:
+        raise InputError(f"the sample holds over {MOST_PAIRS:,} kin pairs; is abundance too low?")
+
+
+def _ranges(starts: Integers, counts: Integers) -> Integers:
     """The runs start, start + 1, ... of the given lengths, end to end."""
     return np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
 
@@ -36,9 +42,8 @@ def _join(left: Integers, right: Integers) -> tuple[Integers, Integers]:
     order = np.argsort(left, kind="stable")
     starts = np.searchsorted(left[order], right, side="left")
     counts = (np.searchsorted(left[order], right, side="right") - starts) * (right >= 0)
-    if counts.sum() > MOST_PAIRS:
-        raise InputError(f"the sample holds over {MOST_PAIRS:,} kin pairs; is abundance too low?")
-    return order[ranges(starts, counts)], np.repeat(np.arange(right.size), counts)
+    refuse_too_many(counts.sum())
+    return order[_ranges(starts, counts)], np.repeat(np.arange(right.size), counts)
 
 
 def find_kin(mother: NDArray[Any], father: NDArray[Any], sampled: Integers) -> TrueKin:
@@ -53,7 +58,7 @@ def find_kin(mother: NDArray[Any], father: NDArray[Any], sampled: Integers) -> T
 
     dam, sire = parents(sampled)
     own_couple = couple(sampled)
-    # Closest first: a pair that is related in several ways keeps the first.
+    # Closest first.
     routes = [
         ("POP", True, sampled, dam),
         ("POP", False, sampled, sire),
@@ -66,14 +71,21 @@ def find_kin(mother: NDArray[Any], father: NDArray[Any], sampled: Integers) -> T
         ("FTP", False, own_couple, couple(sire)),
     ]
     found = [_join(left, right) for _, _, left, right in routes]
+    return distinct_kin([route[:2] for route in routes], found, sampled.size)
+
+
+def distinct_kin(
+    routes: Sequence[tuple[str, bool]], found: Sequence[tuple[Integers, Integers]], animals: int
+) -> TrueKin:
+    """Each pair of two animals once, under the first route (kind, maternal line) that found it."""
     first, second = (np.concatenate(side) for side in zip(*found, strict=True))
     route = np.repeat(np.arange(len(routes)), [pair[0].size for pair in found])
-    unordered = np.minimum(first, second) * sampled.size + np.maximum(first, second)
+    unordered = np.minimum(first, second) * animals + np.maximum(first, second)
     keep = np.unique(unordered, return_index=True)[1]
     keep = keep[first[keep] != second[keep]]
     return TrueKin(
         first=first[keep],
         second=second[keep],
-        kind=np.array([KINDS.index(kind) for kind, *_ in routes])[route[keep]],
-        maternal_line=np.array([line for _, line, *_ in routes])[route[keep]],
+        kind=np.array([KINDS.index(kind) for kind, _ in routes])[route[keep]],
+        maternal_line=np.array([line for _, line in routes])[route[keep]],
     )

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ckmr.codes import UNKNOWN_SEX
+from ckmr.data.compatibility import measurement_cvs
 from ckmr.data.tables import AgeLengthKey, Floats, Integers, Samples
 from ckmr.errors import InputError
 from ckmr.settings import Curve, Growth
@@ -38,9 +39,16 @@ class Ruler:
         return self.growth
 
     def spread(self, method: str | None) -> float:
-        """The CV of a measured length at a given age."""
+        """The CV of a length measured by a plan's method, at a given age."""
         growth = self._curves()
-        return growth.cv + growth.measurement_cv.get(method or "", 0.0)
+        given = {name.strip().casefold(): cv for name, cv in growth.measurement_cv.items()}
+        if (method or given) and (method or "").casefold() not in given:
+            known = ", ".join(growth.measurement_cv) or "none"
+            raise InputError(f"plan.method: should be one of growth.measurement_cv ({known})")
+        spread = growth.cv + given.get((method or "").casefold(), 0.0)
+        if spread < 1e-6:
+            raise InputError("growth.cv: lengths need some spread about the curve")
+        return spread
 
     def _log_length_density(self, samples: Samples, rows: Integers) -> Floats:
         length = samples.length[rows]
@@ -48,9 +56,8 @@ class Ruler:
             classes = np.maximum(np.searchsorted(self.key.lower, length, side="right") - 1, 0)
             share = self.key.counts / self.key.counts.sum(axis=0)
             return np.log(share + 1e-300)[classes, None, :]
-        # The last entry serves rows with no method, whose code is −1.
-        spreads = np.array([self.spread(name) for name in (*samples.method_names, None)])
-        sd = self.means * spreads[samples.method[rows], None, None]
+        growth = self._curves()
+        sd = self.means * (growth.cv + measurement_cvs(samples, growth)[rows, None, None])
         return -0.5 * ((length[:, None, None] - self.means) / sd) ** 2 - np.log(sd)
 
     def log_match(self, samples: Samples, rows: Integers, ages: int) -> Floats:

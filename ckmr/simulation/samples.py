@@ -1,10 +1,20 @@
 """Samples made in memory."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ckmr.codes import MISSING, UNKNOWN_SEX
-from ckmr.data.tables import Places, Samples
+from ckmr.data.tables import Integers, Places, Samples
+
+_COLUMNS = ("year", "sex", "lethal", "age", "age_sd", "length", "method", "haplotype")
+_PLACES = Places(("simulated or planned samples",))
+
+
+def _numbered(count: int) -> np.ndarray:
+    return np.array([f"S{row + 1}" for row in range(count)], dtype=object)
 
 
 def make_samples(
@@ -25,7 +35,7 @@ def make_samples(
         return np.broadcast_to(values, count).astype(kind)
 
     return Samples(
-        ids=np.array([f"S{row + 1}" for row in range(count)], dtype=object),
+        ids=_numbered(count),
         year=column(year, np.int64),
         sex=column(sex, np.int64),
         lethal=column(lethal, np.int64),
@@ -36,5 +46,21 @@ def make_samples(
         method_names=method_names,
         haplotype=column(MISSING, np.int64),
         haplotype_names=(),
-        places=Places(("simulated samples",)),
+        places=_PLACES,
     )
+
+
+def take(samples: Samples, rows: Integers) -> Samples:
+    columns = {name: getattr(samples, name)[rows] for name in _COLUMNS}
+    return replace(samples, **columns, ids=_numbered(rows.size), places=_PLACES)
+
+
+def joined(tables: Sequence[Samples]) -> Samples:
+    """End to end, numbered afresh. Only the first table may have haplotypes."""
+    names = tuple(dict.fromkeys(name for table in tables for name in table.method_names))
+    columns = {name: np.concatenate([getattr(t, name) for t in tables]) for name in _COLUMNS}
+    columns["method"] = np.concatenate(
+        [np.array([*map(names.index, t.method_names), MISSING])[t.method] for t in tables]
+    )
+    ids = _numbered(columns["year"].size)
+    return replace(tables[0], **columns, ids=ids, method_names=names, places=_PLACES)

@@ -1,0 +1,116 @@
+"""`ckmr design`: the kin pairs and precision to expect from a sample or a plan."""
+
+import argparse
+import json
+import sys
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ckmr.errors import InputError
+from ckmr.output import printable, staged_output, write_csv
+
+if TYPE_CHECKING:
+    from ckmr.simulation import Design
+
+FILES = ("design.json", "designs.csv", "curves.csv", "design.png")
+
+
+def add_premise_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("study", metavar="STUDY", help="the study file; its starts are the truth")
+    parser.add_argument("--fitted", action="store_true", help="take a fit's estimates as the truth")
+    parser.add_argument("--plan", metavar="FILE", help="a TOML file of [[plan]] tables")
+    parser.add_argument("--alone", action="store_true", help="the plan without the study's samples")
+    parser.add_argument("--scenario", metavar="NAME", help="use this scenario of the study")
+    parser.add_argument("--json", action="store_true", help="print the results as JSON")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_premise_arguments(parser)
+    size = parser.add_mutually_exclusive_group()
+    size.add_argument("--cv", type=float, help="find the number of animals that gives this CV")
+    size.add_argument("--se", type=float, help="... or this standard error")
+    size.add_argument("--animals", type=int, metavar="N", help="scale to this many animals in all")
+    parser.add_argument(
+        "--quantity", default="abundance", metavar="NAME", help="to judge by (default: abundance)"
+    )
+    parser.add_argument("--year", type=int, help="of the abundance (default: the reference year)")
+    parser.add_argument("--out", metavar="DIR", help="write tables and a plot of CV here")
+
+
+def _designs(arguments: argparse.Namespace) -> list["Design"]:
+    from ckmr.simulation import design
+    from ckmr.simulation.plan import read_plans
+    from ckmr.simulation.premise import scenario_studies
+    from ckmr.study import load_study
+
+    designs = []
+    plans = read_plans(arguments.plan) if arguments.plan else [None]
+    for study in scenario_studies(load_study(arguments.study), arguments.scenario):
+        source = study.fit() if arguments.fitted else study
+        designs += [
+            design(source, p, existing=not arguments.alone, year=arguments.year) for p in plans
+        ]
+    if arguments.animals is not None:
+        return [one.resized(arguments.animals) for one in designs]
+    if arguments.cv is None and arguments.se is None:
+        if arguments.quantity != "abundance":
+            designs[0].cv(arguments.quantity)
+        return designs
+    target = {"cv": arguments.cv, "standard_error": arguments.se, "quantity": arguments.quantity}
+    return [one.reaching(**target) for one in designs]
+
+
+def _json(designs: list["Design"]) -> str:
+    return json.dumps({"format": 1, "fits": [d.to_dict() for d in designs]}, allow_nan=False)
+
+
+def _text(designs: list["Design"], quantity: str) -> str:
+    from ckmr.simulation import compare_designs
+    from ckmr.simulation.display import table_text
+
+    parts = [repr(one) for one in designs]
+    if len(designs) > 1:
+        try:
+            table = compare_designs(designs, quantity=quantity)
+        except InputError:
+            return "\n\n".join(parts)  # A scenario fixes the quantity.
+        parts.append(f"Compared by {quantity}:\n{table_text(table)}")
+    return "\n\n".join(parts)
+
+
+def _write(designs: list["Design"], arguments: argparse.Namespace, folder: Path) -> None:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from ckmr.report.design_plots import plot_designs
+    from ckmr.simulation import compare_designs
+
+    quantity, target = arguments.quantity, arguments.cv
+    (folder / "design.json").write_text(_json(designs) + "\n", encoding="utf-8")
+    curves = pd.concat(
+        {one.name: one.curve(quantity=quantity) for one in designs}, names=["design"]
+    )
+    for name, table in ("designs", compare_designs(designs, quantity=quantity)), ("curves", curves):
+        label = {"label": designs[0].label} if designs[0].label else {}
+        write_csv(table.assign(**label), folder / f"{name}.csv", index=True)
+    if arguments.se is not None:
+        target = arguments.se / (1 if quantity == "growth_rate" else designs[0].values[quantity])
+    figure = Figure(figsize=(6.4, 4.2), layout="constrained")
+    ax = plot_designs(designs, figure.subplots(), quantity=quantity, target=target)
+    ax.spines[["top", "right"]].set_visible(False)
+    figure.savefig(folder / "design.png", dpi=150)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    out = arguments.out
+    with staged_output(out, kind="design", names=FILES) if out else nullcontext() as stage:
+        designs = _designs(arguments)
+        if stage is not None:
+            _write(designs, arguments, stage)
+    print(_json(designs) if arguments.json else _text(designs, arguments.quantity))
+    for warning in dict.fromkeys(warning for one in designs for warning in one.warnings):
+        names = [repr(one.name) for one in designs if warning in one.warnings]
+        where = "" if len(names) == len(designs) else f"in {', '.join(names)}: "
+        print(f"warning: {where}{printable(warning)}", file=sys.stderr)
+    return 0

@@ -1,0 +1,136 @@
+"""`ckmr simulate`: write one simulated study, or fit many."""
+
+import argparse
+import json
+import sys
+import tomllib
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ckmr.commands.design import add_premise_arguments
+from ckmr.errors import InputError
+from ckmr.output import printable, staged_output, write_csv
+
+if TYPE_CHECKING:
+    from ckmr.simulation import SimulatedFits, Simulation
+    from ckmr.study import Study
+
+
+def _change(text: str) -> tuple[str, Any]:
+    key, _, value = text.partition("=")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        example = 'growth.female.k=0.15, with text in quotes: life_history.schedule="other.csv"'
+        raise argparse.ArgumentTypeError(f"should be KEY=VALUE, as in {example}") from None
+
+
+def _crash(text: str) -> tuple[int, float]:
+    year, _, share = text.partition(":")
+    try:
+        return int(year), float(share)
+    except ValueError:
+        raise argparse.ArgumentTypeError("should be YEAR:SHARE, as in 1990:0.3") from None
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_premise_arguments(parser)
+    parser.add_argument("--seed", type=int, required=True, metavar="N", help="the random seed")
+    parser.add_argument("--out", metavar="DIR", help="folder for the study, or the replicates")
+    parser.add_argument("--engine", choices=("pedigree", "rates"), default="pedigree")
+
+    world = parser.add_argument_group("break the model's assumptions")
+    world.add_argument(
+        "--actual",
+        type=_change,
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change a study key for the simulated world alone; may be repeated",
+    )
+    world.add_argument(
+        "--crash", type=_crash, metavar="YEAR:SHARE", help="only this share survives that year"
+    )
+    world.add_argument("--drift", action="store_true", help="let births follow the adult females")
+
+    many = parser.add_argument_group("fit many simulated studies")
+    task = many.add_mutually_exclusive_group()
+    task.add_argument("--replicates", type=int, metavar="N", help="report bias and coverage")
+    task.add_argument(
+        "--bootstrap", type=int, metavar="N", help="fit, then report intervals and goodness of fit"
+    )
+    many.add_argument("--workers", type=int, default=1, metavar="N", help="-1 for every core")
+    many.add_argument("--checkpoint", metavar="FILE", help="keep finished replicates, and resume")
+    many.add_argument("--quiet", action="store_true", help="show no progress")
+
+
+def _result(study: "Study", arguments: argparse.Namespace) -> "Simulation | SimulatedFits":
+    from ckmr.simulation import bootstrap, simulate, simulate_fits
+
+    common = {"seed": arguments.seed, "engine": arguments.engine}
+    running = {
+        "workers": arguments.workers,
+        "checkpoint": arguments.checkpoint,
+        "progress": not arguments.quiet,
+    }
+    world = {
+        "plan": arguments.plan,
+        "actual": dict(arguments.actual),
+        "crash": arguments.crash,
+        "drift": arguments.drift,
+    }
+    if arguments.bootstrap is not None:
+        if any(world.values()) or arguments.alone:
+            raise InputError(
+                "--bootstrap repeats the study as it is, so it takes no --plan, --alone, --actual, "
+                "--crash or --drift; those go with --replicates"
+            )
+        return bootstrap(study.fit(), replicates=arguments.bootstrap, **common, **running)
+    source = study.fit() if arguments.fitted else study
+    common |= {**world, "existing": not arguments.alone}
+    if arguments.replicates is not None:
+        return simulate_fits(source, replicates=arguments.replicates, **common, **running)
+    return simulate(source, **common)
+
+
+def _write(result: "Simulation | SimulatedFits", folder: Path) -> None:
+    from ckmr.simulation import Simulation
+
+    if isinstance(result, Simulation):
+        result._write_into(folder)
+        return
+    write_csv(result.table, folder / "simulated_fits.csv", index=True)
+    text = json.dumps(result.to_dict(), indent=2, allow_nan=False) + "\n"
+    (folder / "summary.json").write_text(text, encoding="utf-8")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ckmr.simulation.premise import scenario_studies
+    from ckmr.simulation.simulation import OUTPUT_KIND
+    from ckmr.study import load_study
+
+    out, single = arguments.out, arguments.replicates is None and arguments.bootstrap is None
+    if single and not out:
+        raise InputError("give --out DIR for the simulated study")
+    if single and (arguments.checkpoint or arguments.workers != 1):
+        raise InputError("--workers and --checkpoint go with --replicates or --bootstrap")
+    study = load_study(arguments.study)
+    if arguments.scenario is not None:
+        (study,) = scenario_studies(study, arguments.scenario)
+    elif study._scenarios:
+        print("warning: using the base settings; --scenario picks a scenario", file=sys.stderr)
+    if single and Path(out).expanduser().resolve() == study._folder.resolve():
+        raise InputError("--out is the study's own folder; choose another")
+
+    kind = OUTPUT_KIND if single else "replicates"
+    names = ["study.toml", "truth.json"] if single else ["simulated_fits.csv", "summary.json"]
+    with staged_output(out, kind=kind, names=names) if out else nullcontext() as stage:
+        result = _result(study, arguments)
+        described = result.to_dict()
+        if stage is not None:
+            _write(result, stage)
+    print(json.dumps(described, allow_nan=False) if arguments.json else repr(result))
+    for warning in result.warnings:
+        print(f"warning: {printable(warning)}", file=sys.stderr)
+    return 0

@@ -1,0 +1,199 @@
+"""Fit many simulated studies, to see the bias, spread and coverage of the estimates."""
+
+import os
+from collections import Counter
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from ckmr.codes import HSP, MISSING, SAME
+from ckmr.errors import FitError
+from ckmr.inference.result import Fit
+from ckmr.inference.uncertainty import normal_quantile, wald_interval
+from ckmr.model.rates import listed_rates
+from ckmr.model.routes import ROUTE_CLASS
+from ckmr.simulation.display import strict_rows, table_text
+from ckmr.simulation.replicates import Row, run_replicates
+from ckmr.simulation.simulator import Simulator
+from ckmr.study import Study
+
+
+def fit_statistics(fit: Fit) -> dict[str, float]:
+    """Ways in which the pairs can disagree with the fitted model; docs/simulation.md has each."""
+    model = fit.study._model
+    seen, pairs = model.observations, model.tables.pairs
+    expected = {name: count or 0.0 for name, count in fit.expected.items()}
+    statistics = {f"{name}_excess": fit.observed[name] - expected[name] for name in expected}
+    if not seen.row.size:
+        return statistics
+    scored = (seen.kin == HSP) & (seen.mtdna != MISSING)
+    if scored.any() and fit.expected_same_mtdna is not None:
+        same = np.average(seen.mtdna[scored] == SAME, weights=seen.count[scored])
+        statistics["same_mtdna_excess"] = float(same - fit.expected_same_mtdna)
+    # Without mtDNA's factors, which depend on how many haplotypes a population happens to have.
+    rates = listed_rates(model, fit._values, seen.first, seen.second)[0]
+    shares = (rates * (seen.kin[:, None] == ROUTE_CLASS)).sum(axis=1) / sum(expected.values())
+    statistics["age_fit"] = float(
+        np.average(np.log(np.maximum(shares, 1e-300)), weights=seen.count)
+    )
+    if pairs is not None and seen.row.size > 1:
+        links = np.bincount(np.append(pairs.first[seen.row], pairs.second[seen.row]))
+        by_chance = 4 * seen.row.size * (seen.row.size - 1) / model.groups.of_animal.size
+        statistics["clustering"] = float(links @ (links - 1) / by_chance)
+    return statistics
+
+
+def fit_row(fit: Fit, truth: dict[str, float]) -> Row:
+    if not fit.converged:
+        no_kin = not any(fit.observed.values())
+        raise FitError("there were no kin pairs" if no_kin else "the fit did not converge")
+    row: Row = {"at_bound": bool(fit.at_bound), **fit.observed, **fit_statistics(fit)}
+    for name, estimate in fit.estimates.items():
+        if fit._status(name) != "fixed":
+            error = fit.standard_errors[name]
+            row |= {name: estimate, f"{name}_se": error, f"{name}_true": truth.get(name)}
+    return row
+
+
+def simulate_and_fit(simulator: Simulator, rng: Generator) -> Row:
+    made = simulator.draw(rng)
+    warning = " ".join(made.pedigree.warnings) if made.pedigree else ""
+    return fit_row(made.study.fit(), made.truth) | {"warning": warning or None}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SimulatedFits:
+    """Made by `simulate_fits`.
+
+    `table` has a row for each replicate, with each quantity's estimate, `_se` and `_true`. Where
+    `failure` is filled there is no result, and the summaries leave that replicate out.
+    """
+
+    table: pd.DataFrame
+    engine: str
+    seed: int
+    _warnings: tuple[str, ...]
+
+    @property
+    def failures(self) -> dict[str, int]:
+        """How many replicates failed, by reason."""
+        return dict(Counter(self.table["failure"].dropna()))
+
+    @property
+    def _results(self) -> pd.DataFrame:
+        results = self.table[self.table["failure"].isna()]
+        if results.empty:
+            raise FitError(f"every replicate failed: {'; '.join(list(self.failures)[:3])}")
+        return results
+
+    @property
+    def _quantities(self) -> list[str]:
+        names = (name.removesuffix("_se") for name in self._results if str(name).endswith("_se"))
+        estimates = {name: self._results[name].astype(float) for name in names}
+        # What follows from fixed parameters alone is the same every time, and has no error.
+        return [
+            name
+            for name, values in estimates.items()
+            if values.nunique(dropna=False) > 1 or self._results[f"{name}_se"].notna().any()
+        ]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        warnings, total = list(self._warnings), len(self.table)
+        if failures := Counter(self.failures):
+            reasons = "; ".join(f"{count}: {reason}" for reason, count in failures.most_common(3))
+            warnings.append(
+                f"{failures.total()} of {total} replicates failed and are left out ({reasons}). "
+                "They tend to be the extreme ones, so the true spread may be wider."
+            )
+        if failures.total() < total:
+            results = self._results
+            blind = results[self._quantities].isna().any(axis="columns").sum()
+            if blind:
+                warnings.append(f"In {blind} of {total} replicates a parameter had no estimate.")
+            if bounded := results["at_bound"].sum():
+                warnings.append(f"In {bounded} of {total} replicates a parameter was at a bound.")
+            warnings += results["warning"].dropna().unique().tolist()
+        return tuple(warnings)
+
+    def _columns(self, name: str) -> tuple[np.ndarray, ...]:
+        """The estimates, standard errors and true values, wherever there is an estimate."""
+        columns = self._results[[name, f"{name}_se", f"{name}_true"]].astype(float)
+        return tuple(columns[columns[name].notna()].to_numpy().T)
+
+    def summary(self, *, level: float = 0.95) -> pd.DataFrame:
+        """For each quantity: the truth, the estimates' median error and spread, their median
+        standard error, and how often the default Wald interval covered the truth.
+        """
+        reach, rows = normal_quantile(level), {}
+        for name in self._quantities:
+            estimate, error, true = (pd.Series(column) for column in self._columns(name))
+            ends = [wald_interval(name, v, e, reach) for v, e in zip(estimate, error, strict=True)]
+            lower, upper = np.array(ends, dtype=float).reshape(-1, 2).T
+            rows[name] = {
+                "truth": true.mean(),
+                "median_error": (estimate - true).median(),
+                "spread": (estimate - true).std(),
+                "standard_error": error.median(),
+                "coverage": ((lower <= true) & (true <= upper))[~np.isnan(lower)].mean(),
+            }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("quantity")
+
+    def _heading(self) -> str:
+        failed = sum(self.failures.values())
+        return f"{len(self.table):,} replicates ({self.engine} engine, seed {self.seed}), {failed:,} failed"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": 1,
+            "engine": self.engine,
+            "seed": self.seed,
+            "replicates": len(self.table),
+            "failures": self.failures,
+            "warnings": list(self.warnings),
+            "summary": strict_rows(self.summary()),
+        }
+
+    def __repr__(self) -> str:
+        heading = f"Fits to simulated data: {self._heading()}"
+        return (
+            heading
+            if self.table["failure"].notna().all()
+            else f"{heading}\n{table_text(self.summary())}"
+        )
+
+
+def run_fits(simulator: Simulator, replicates: int, **options: Any) -> pd.DataFrame:
+    from joblib import hash as fingerprint
+
+    # By value alone: a hash of a pickle would depend on which equal objects are the same one.
+    parts = [fingerprint(p) if isinstance(p, np.ndarray) else repr(p) for p in simulator.identity()]
+    task = partial(simulate_and_fit, simulator)
+    rows = run_replicates(task, replicates, identity=fingerprint("\n".join(parts)), **options)
+    return pd.DataFrame(rows).set_index("replicate")
+
+
+def simulate_fits(
+    study: Study | Fit,
+    *,
+    seed: int,
+    replicates: int = 200,
+    workers: Any = 1,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> SimulatedFits:
+    """Simulate and fit many times. `options` are those of `simulate`.
+
+    `workers` is a number of processes, −1 for every core, or a Dask client; the results are the
+    same. Finished replicates go to the `checkpoint` file, from which the same call resumes.
+    """
+    simulator = Simulator(study, **options)
+    table = run_fits(
+        simulator, replicates, seed=seed, workers=workers, checkpoint=checkpoint, progress=progress
+    )
+    return SimulatedFits(table, simulator.engine, int(seed), simulator.assumed.warnings)

@@ -1,0 +1,152 @@
+"""The populations and samples on which the model is verified. None is a real species."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+import ckmr
+
+ALL_KINDS = ["POP", "HSP", "GGP", "FSP", "FTP"]
+
+
+def starts(**values):
+    return {name: {"start": value} for name, value in values.items()}
+
+
+def shark(abundance=5000):
+    """Long-lived and growing, aged by length, with litters of about two and a mating lag."""
+    return ckmr.Study(
+        reference_year=2012,
+        life_history={
+            "maturity": {"female": 10, "male": 7},
+            "fecundity": 0.5,
+            "adult_survival_age": 7,
+            "mating_lag": 1,
+        },
+        growth={
+            "female": {"linf": 3.0, "k": 0.11, "t0": -4.2},
+            "male": {"linf": 2.55, "k": 0.16, "t0": -3.4},
+            "cv": 0.06,
+            "plus_group": 15,
+            "measurement_cv": {"postmort": 0.01, "stereo": 0.05, "diver": 0.10},
+        },
+        kin={"use": ALL_KINDS, "second_order_detection": 0.8, "haplotype_match": 0.05},
+        parameters=starts(abundance=abundance, sex_ratio=1.3, growth_rate=0.02, survival=0.9)
+        | {"same_cohort_maternal": 0.5, "same_cohort_paternal": 1.0, "full_sibling": 0.5},
+    )
+
+
+def shark_plan(scale=1.0):
+    return [
+        {
+            "years": (2008, 2017),
+            "per_year": round(count * scale),
+            "method": method,
+            "lethal": lethal,
+        }
+        for count, method, lethal in [
+            (42, "diver", False),
+            (18, "stereo", False),
+            (6, "postmort", True),
+        ]
+    ]
+
+
+def fish(abundance=10_000):
+    """Output rises with age and life ends at 20. Sampling is lethal, and ages are exact."""
+    age = np.arange(21)
+    schedule = pd.DataFrame(
+        {
+            "age": age,
+            "survival": np.select([age == 0, age == 1, age < 20], [0.05, 0.6, 0.78], 0),
+            "female_output": np.clip((age - 2) / 8, 0, 1) ** 1.5,
+            "male_output": np.clip((age - 1) / 4, 0, 1),
+        }
+    )
+    return ckmr.Study(
+        reference_year=2014,
+        life_history={"schedule": schedule, "birth_sex_ratio": 1.0},
+        kin={"use": ALL_KINDS, "second_order_detection": 0.9},
+        parameters=starts(abundance=abundance, growth_rate=-0.02)
+        | {"same_cohort_maternal": 1.5, "same_cohort_paternal": 1.5, "full_sibling": 0.5},
+    )
+
+
+def fish_plan(scale=1.0):
+    return {"years": (2013, 2020), "per_year": round(95 * scale), "ages": (1, 12), "lethal": True}
+
+
+def ray(abundance=8000):
+    """Most females breed every second year and some males never. Ages are read with error."""
+    return ckmr.Study(
+        reference_year=2014,
+        life_history={"maturity": {"female": 5, "male": 4}, "breeding_cycle": 2},
+        kin={"use": ALL_KINDS, "haplotype_match": 0.2},
+        parameters=starts(abundance=abundance, sex_ratio=1.0, growth_rate=0.0, survival=0.8)
+        | starts(full_sibling=1.5)
+        | {"same_cohort_maternal": 1.0, "same_cohort_paternal": 1.5}
+        | {"skip_fraction": 0.8, "breeding_fraction_male": 0.8},
+    )
+
+
+def ray_plan(scale=1.0):
+    return {"years": (2011, 2020), "per_year": round(75 * scale), "age_sd": 1.0, "lethal": False}
+
+
+def nursery(abundance=3000):
+    """Siblings among young of exact age, with same-cohort comparisons left out."""
+    return ckmr.Study(
+        reference_year=2016,
+        life_history={"maturity": 8},
+        kin={"use": ["HSP"], "haplotype_match": 0.1},
+        parameters=starts(abundance=abundance, sex_ratio=1.0, growth_rate=0.0, survival=0.88),
+    )
+
+
+NURSERY_PLAN = {"years": (2011, 2020), "per_year": 55, "ages": (0, 3), "lethal": False}
+
+
+@dataclass(frozen=True)
+class Case:
+    study: ckmr.Study
+    plan: object
+    options: dict = field(default_factory=dict)  # for `simulate`
+
+
+def litters(maternal, paternal, full):
+    names = ("same_cohort_maternal", "same_cohort_paternal", "full_sibling")
+    values = zip(names, (maternal, paternal, full), strict=True)
+    return {f"parameters.{name}": value for name, value in values}
+
+
+LIFE_HISTORIES = {
+    "shark": Case(shark(), shark_plan()),
+    "fish": Case(fish(), fish_plan()),
+    "ray": Case(ray(), ray_plan()),
+}
+# The model is still right in these, but the sample or the population tests its approximations.
+STRAINED = {
+    "nursery": Case(nursery(), NURSERY_PLAN),
+    "shark, 50 pairs": Case(shark(), shark_plan(0.63)),
+    "shark, 20 pairs": Case(shark(), shark_plan(0.4)),
+    "ray, 10 pairs": Case(ray(), ray_plan(0.28)),
+    "shark, 2,000 adults": Case(shark(2000), shark_plan()),
+    "shark, 600 adults": Case(shark(600), shark_plan(0.5)),
+    "ray, 2,500 adults": Case(ray(2500), ray_plan(0.75)),
+    "ray, 1,000 adults": Case(ray(1000), ray_plan(0.75)),
+    "ray, 400 adults": Case(ray(400), ray_plan(0.5)),
+    "fish, 2,000 adults": Case(fish(2000), fish_plan()),
+    "nursery, 500 adults": Case(nursery(500), NURSERY_PLAN),
+    "nursery, big litters": Case(
+        nursery().replace(litters(10, 10, 20), kin={"use": ["HSP", "FSP"]}), NURSERY_PLAN
+    ),
+    "ray, drift": Case(ray(), ray_plan(), {"drift": True}),
+}
+FASTER_GROWTH = {"growth.female.k": 0.15, "growth.male.k": 0.22}
+WRONG_MODEL = {
+    "shark, crash": Case(shark(), shark_plan(), {"crash": (2000, 0.3)}),
+    "shark, wrong growth": Case(shark(), shark_plan(), {"actual": FASTER_GROWTH}),
+    "fish, unmodelled litters": Case(fish(), fish_plan(), {"actual": litters(6, 6, 0.5)}),
+}
+CASES = LIFE_HISTORIES | STRAINED | WRONG_MODEL
