@@ -3,6 +3,9 @@
 import argparse
 import json
 import sys
+from pathlib import Path
+
+from ckmr.errors import InputError, Problem
 
 OPTIONS = {
     "false_pairs": ("N", "false HSPs to expect (default: about 1%% of the true ones, at least 1)"),
@@ -41,6 +44,11 @@ def run(arguments: argparse.Namespace) -> int:
     from ckmr.genetics.result import ALWAYS_WRITTEN, OUTPUT_KIND, write_files
     from ckmr.output import staged_output
 
+    # A table that ckmr wrote earlier could be replaced, but not while it is this run's input.
+    outputs = {(Path(arguments.out).expanduser() / name).resolve() for name in ALWAYS_WRITTEN}
+    if arguments.samples and Path(arguments.samples).expanduser().resolve() in outputs:
+        cause = "would be replaced by the results; choose another folder for --out"
+        raise InputError(Problem(cause, arguments.samples))
     given = {name: value for name in OPTIONS if (value := getattr(arguments, name)) is not None}
     with staged_output(arguments.out, kind=OUTPUT_KIND, names=ALWAYS_WRITTEN) as stage:
         search = find_kin(

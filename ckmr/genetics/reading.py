@@ -25,10 +25,9 @@ from ckmr.genetics.sample_tables import SampleTable, Source, read_sample_table
 from ckmr.genetics.vcf import is_vcf, read_vcf
 
 UNKNOWN = -1
-NUMBERS = {"0": AAO, "1": AB, "2": BBO, "0.0": AAO, "1.0": AB, "2.0": BBO}
+NUMBERS: dict[float, int] = {0: AAO, 1: AB, 2: BBO, -9: MISSING}
 LETTERS = {name: code for code, name in enumerate(CALL_NAMES) if name}
 LETTERS |= {"BA": AB, "OA": AO, "OB": BO, "OO": MISSING}
-NO_CALL = ("-9", "-9.0", "−9")
 _ALLELE_COLUMN = re.compile(r"(.+)[_.:\- ](?:(a|ref)|b|alt)", re.IGNORECASE)
 
 
@@ -96,7 +95,7 @@ def _decode(table: Table, columns: list[int], problems: Problems) -> np.ndarray:
         by_locus[place] = codes[index]
         if (codes == UNKNOWN).any():
             _report_unknown(by_locus[place] == UNKNOWN, table, column, problems)
-    if spellings & NUMBERS.keys() and spellings & LETTERS.keys():
+    if spellings & LETTERS.keys() and any(_is_numeric_call(text, table) for text in spellings):
         _report_mixture(table, columns, problems)
     calls = np.ascontiguousarray(by_locus.T)
     # A file of AA, AB and BB alone comes from a caller that cannot see a null allele.
@@ -105,9 +104,16 @@ def _decode(table: Table, columns: list[int], problems: Problems) -> np.ndarray:
 
 
 def _code(text: str, table: Table) -> int:
-    if text in NO_CALL or table.is_missing(text):
+    if table.is_missing(text):
         return MISSING
-    return NUMBERS.get(text, LETTERS.get(text.upper(), UNKNOWN))
+    try:
+        return NUMBERS.get(float(text.replace("−", "-").replace(",", ".")), UNKNOWN)
+    except ValueError:
+        return LETTERS.get(text.upper(), UNKNOWN)
+
+
+def _is_numeric_call(text: str, table: Table) -> bool:
+    return not text.isalpha() and _code(text, table) in (AAO, AB, BBO)
 
 
 def _report_unknown(unknown: np.ndarray, table: Table, column: int, problems: Problems) -> None:
@@ -122,7 +128,7 @@ def _report_unknown(unknown: np.ndarray, table: Table, column: int, problems: Pr
 def _report_mixture(table: Table, columns: list[int], problems: Problems) -> None:
     """Among letters a 0 may mean no call, so the two codings are not mixed."""
     for column in columns:
-        numeric = np.flatnonzero([text in NUMBERS for text in table.labels(column)])
+        numeric = np.flatnonzero([_is_numeric_call(text, table) for text in table.labels(column)])
         if numeric.size:
             value = quoted(table.cell(numeric[0], column))
             cause = f"{value} is a number, but other calls are letters; use one coding throughout"

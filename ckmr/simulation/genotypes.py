@@ -26,8 +26,9 @@ SEX_MARKER = "sex_marker"
 class SimulatedGenotypes:
     """Simulated tissue samples and their truth.
 
-    `samples` has each sample's `id`, the `animal` that it came from, that animal's `sex`, and
-    whether it is `contaminated`. Animals keep their IDs; the second sample of S7 is `S7-again`.
+    `samples` is the simulation's samples table with a row for each tissue sample, and the truth:
+    the `animal` that it came from, its `true_sex`, and whether it is `contaminated`. Animals keep
+    their IDs. The second sample of S7 is `S7-again`, and has the same year and measurements.
     """
 
     samples: pd.DataFrame
@@ -85,7 +86,7 @@ class SimulatedGenotypes:
         animal, animals = pd.factorize(self.samples["animal"])
         present = (rng.random((len(animals), markers + 1)) < rng.random(markers + 1))[animal]
         place = rng.integers(markers + 1)
-        present[:, place] = self.samples["sex"] == "M"
+        present[:, place] = self.samples["true_sex"] == "M"
         yields = depth * rng.lognormal(0, 0.3, (len(animal), 1))
         counts = rng.poisson(yields * np.where(present, 1, 0.001))
         names = [SEX_MARKER if k == place else f"marker{k + 1}" for k in range(markers + 1)]
@@ -132,9 +133,11 @@ def simulate_genotypes(
     if pedigree is None:
         raise InputError('genotypes need a pedigree; simulate with engine="pedigree"')
     animals = len(pedigree.sampled)
-    ids = [f"S{row + 1}" for row in range(animals)]
-    if not isinstance(simulation, Pedigree):
-        ids = simulation.samples["id"].tolist()
+    if isinstance(simulation, Pedigree):
+        records = pd.DataFrame({"id": [f"S{row + 1}" for row in range(animals)]})
+    else:
+        records = simulation.samples
+    ids = records["id"].tolist()
     pedigree = pedigree.ancestry()
     for name, value, lowest, highest in (
         ("loci", loci, 1, MOST_ALLELES // (2 * len(pedigree.mother))),
@@ -162,14 +165,11 @@ def simulate_genotypes(
     mixed = np.sort(rng.choice(len(source), contaminated, replace=False))
     other = (source[mixed] + rng.integers(1, max(animals, 2), contaminated)) % animals
     sex = {FEMALE: "F", MALE: "M"}
-    samples = pd.DataFrame(
-        {
-            "id": ids + [f"{ids[row]}-again" for row in again],
-            "animal": [ids[row] for row in source],
-            "sex": [sex[code] for code in pedigree.sex[pedigree.sampled][source]],
-            "contaminated": np.isin(np.arange(len(source)), mixed),
-        }
-    )
+    samples = records.iloc[source].reset_index(drop=True)
+    samples["id"] = ids + [f"{ids[row]}-again" for row in again]
+    samples["animal"] = [ids[row] for row in source]
+    samples["true_sex"] = [sex[code] for code in pedigree.sex[pedigree.sampled][source]]
+    samples["contaminated"] = np.isin(np.arange(len(source)), mixed)
     return SimulatedGenotypes(
         samples, alleles[source], alleles[other], error_rate, missing_rate, int(rng.integers(2**62))
     )

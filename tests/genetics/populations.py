@@ -82,5 +82,5 @@ def unrelated_table(seed, *, animals=200, loci=400, frequencies=None):
 def misreported(samples, share, seed):
     """The samples' IDs and sexes, with exactly this share of the sexes wrong."""
     wrong = np.random.default_rng(seed).permutation(len(samples)) < round(share * len(samples))
-    other = samples["sex"].map({"F": "M", "M": "F"})
-    return pd.DataFrame({"id": samples["id"], "sex": samples["sex"].where(~wrong, other)})
+    other = samples["true_sex"].map({"F": "M", "M": "F"})
+    return pd.DataFrame({"id": samples["id"], "sex": samples["true_sex"].where(~wrong, other)})

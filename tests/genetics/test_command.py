@@ -55,7 +55,7 @@ def test_genotypes_to_pairs_to_fit(tmp_path, monkeypatch, capsys, simulated, ped
     kept = pd.read_csv("kin/samples.csv")
     assert len(kept) == summary["samples"] < len(field)
     assert (kept["girth"] == 1.125).all()
-    true_sex = simulated.samples.set_index("'" + ids)["sex"][kept["id"]].to_numpy()
+    true_sex = simulated.samples.set_index("'" + ids)["true_sex"][kept["id"]].to_numpy()
     assert ((kept["sex"] == true_sex) | (kept["sex"] == "U")).all()
     assert (kept["reported_sex"] != true_sex).mean() == pytest.approx(0.25, abs=0.03)
 
@@ -94,6 +94,9 @@ def test_the_users_own_samples_file_is_never_replaced(tmp_path, capsys):
     (tmp_path / "samples.csv").write_text("mine")
     assert main(["find-kin", "never read.csv", "--out", str(tmp_path)]) == 2
     assert "was not written by ckmr" in capsys.readouterr().err
+    options = ["--samples", str(tmp_path / "samples.csv"), "--out", str(tmp_path)]
+    assert main(["find-kin", "never read.csv", *options]) == 2
+    assert "would be replaced by the results" in capsys.readouterr().err
     assert (tmp_path / "samples.csv").read_text() == "mine"
 
 

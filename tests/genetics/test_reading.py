@@ -30,7 +30,7 @@ def read(tmp_path, text, name="genotypes.csv"):
     "text",
     [
         "id,a,b,c\n007,0,1,\n7,2,NA,1\n",
-        "ID;a;b;c\n007;0;1;-9\n7;2;-;1\n",
+        "ID;a;b;c\n007;0;1,00;-9\n7;2;-;1\n",
         '"","a","b","c"\n"007",0.0,1.0,NA\n"7",2.0,NA,1.0\n',
         "id\ta\tb\tc\n007\tAAO\tab\tOO\n7\tBBO\t\tBA\n",
         "id,a,b,c\n007,AA,AB,\n7,BB,,AB\n",

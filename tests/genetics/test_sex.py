@@ -15,12 +15,12 @@ def test_marker_is_found_among_5000_with_a_quarter_of_the_reports_wrong(simulate
     assert found.markers["sex_linked"].sum() == 1
     assigned = found.sexes["sex"] != "U"
     assert assigned.mean() > 0.95
-    assert (found.sexes["sex"] == simulated.samples["sex"])[assigned].all()
+    assert (found.sexes["sex"] == simulated.samples["true_sex"])[assigned].all()
 
 
 def test_no_marker_is_claimed_where_there_is_none(simulated):
     markers = simulated.sex_markers(markers=1000).drop(columns="sex_marker")
-    found = find_sex_marker(markers, simulated.samples)
+    found = find_sex_marker(markers, misreported(simulated.samples, 0, 0))
     assert found.name is None
     assert (found.sexes["sex"] == "U").all()
     assert "no marker is clearly linked" in found.warnings[0]
@@ -52,7 +52,7 @@ def test_a_female_marker_with_ambiguous_reads_and_disagreements_by_method():
 def test_a_failed_sample_is_not_called_female(simulated):
     markers = simulated.sex_markers(markers=50)
     markers.iloc[0, 1:] = 0
-    assert find_sex_marker(markers, simulated.samples).sexes["sex"][0] == "U"
+    assert find_sex_marker(markers, misreported(simulated.samples, 0, 0)).sexes["sex"][0] == "U"
 
 
 @pytest.mark.parametrize(
