@@ -1,6 +1,7 @@
 """The words on close-kin plots: axis titles with units, and the label of the data."""
 
 import textwrap
+import unicodedata
 
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -34,6 +35,8 @@ _TITLES = {
 def short(text: object, width: int = 40) -> str:
     """A user's text, cut to fit and safe to draw."""
     shown = printable(str(text))
+    if any(unicodedata.east_asian_width(letter) in ("W", "F") for letter in shown[:width]):
+        width //= 2
     return plain(shown if len(shown) <= width else shown[: width - 1] + "…")
 
 

@@ -40,6 +40,7 @@ def save_figure(
     with matplotlib.style.context("default"), warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes; the page has it in full.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
+        warnings.filterwarnings("ignore", "Tight layout not applied")
         figure = Figure(figsize=(width, rows * size[1]), dpi=DOTS_PER_INCH)
         for place, panel in enumerate(panels, 1):
             ax = figure.add_subplot(rows, columns, place)
