@@ -92,7 +92,7 @@ def draw_comparisons(
 ) -> tuple[Comparisons, dict[str, int]]:
     """The same comparisons with new outcomes, and the number of each kind of kin."""
     assert model.compared is not None
-    outputs, routes = _outputs(model)
+    _, routes = _outputs(model)
     cells, match = np.nonzero(model.compared), model.options.haplotype_match
     rates = block_rates(group_vectors(model, values, routes), slice(None), slice(None))
     by_kind = np.maximum(rates[:, *cells], 0).reshape(-1, 2, cells[0].size)

@@ -144,8 +144,8 @@ class SimulatedFits:
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("quantity")
 
     def _heading(self) -> str:
-        failed = sum(self.failures.values())
-        return f"{len(self.table):,} replicates ({self.engine} engine, seed {self.seed}), {failed:,} failed"
+        total, failed = len(self.table), sum(self.failures.values())
+        return f"{total:,} replicates ({self.engine} engine, seed {self.seed}), {failed:,} failed"
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -72,8 +72,8 @@ class Bootstrap(SimulatedFits):
             return warnings
         return (
             *warnings,
-            "Some 95% intervals are left blank. Each needs at least 39 replicates with an estimate, "
-            "and no more than 2.5% without one; use a profile interval instead.",
+            "Some 95% intervals are left blank. Each needs at least 39 replicates with an "
+            "estimate, and no more than 2.5% without one; use a profile interval instead.",
         )
 
     def to_dict(self) -> dict[str, Any]:

@@ -46,7 +46,8 @@ def _actual_premise(premise: Premise, study: Study, actual: Mapping[str, Any]) -
     for key in actual:
         if str(key).split(".")[0] not in ("life_history", "growth", "kin", "parameters"):
             raise InputError(
-                f"actual: cannot change {key}, only keys of life_history, growth, kin and parameters"
+                f"actual: cannot change {key}, only keys of life_history, growth, kin and "
+                "parameters"
             )
     changed = study.replace(actual)
     before, after = stated_values(study._settings), stated_values(changed._settings)
