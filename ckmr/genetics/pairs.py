@@ -70,6 +70,13 @@ def call_pairs(
     chances = classifier.chances(ratios)
     is_pop, is_fsp = chances[:, POP] > 0.5, chances[:, FSP] > 0.5
 
+    if is_pop.sum() > 2 * len(calls):
+        raise InputError(
+            f"{is_pop.sum():,} pairs look like parent and offspring, but {len(calls):,} animals "
+            "have only two parents each. Check that rows are samples and columns are loci, and "
+            "that the samples come from one population"
+        )
+
     warnings: list[str] = []
     panel = f"these {calls.shape[1]:,} loci"
     recall = {}
@@ -90,6 +97,11 @@ def call_pairs(
         raise InputError(
             f"a threshold of {threshold:g} lies among unrelated and distant pairs; with {panel} "
             f"it must be above {start:.1f}"
+        )
+    if threshold is not None and threshold > scale.mean(1):
+        raise InputError(
+            f"a threshold of {threshold:g} lies above every HSP; with {panel} their mean PLOD is "
+            f"{scale.mean(0.5):.1f}"
         )
     mixture = fit_mixture(sums[rest, PLOD], scale, pairs=pairs, start=start, gain=gain)
     # Uncertain first-order pairs are false second-order ones too, whatever the threshold.

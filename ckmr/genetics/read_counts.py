@@ -20,7 +20,7 @@ def call_from_counts(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarr
     """Return the calls, (samples, loci), and which loci are deep enough. NaN is no count."""
     total = a + b
     depth = _mean(total.T, ~np.isnan(total.T))
-    relative = np.maximum(depth / (depth[depth > 0].mean() if depth.any() else 1), 1e-6)
+    relative = np.maximum(depth / (np.median(depth[depth > 0]) if depth.any() else 1), 1e-6)
     parts = [
         _call(a[:, k : k + LOCI_AT_ONCE], b[:, k : k + LOCI_AT_ONCE], relative[:, None])
         for k in range(0, a.shape[1], LOCI_AT_ONCE)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ckmr.data.problems import Problems, quoted
 from ckmr.data.reader import Table
+from ckmr.errors import InputError
 from ckmr.genetics.calls import (
     AAO,
     AB,
@@ -79,6 +80,12 @@ def _from_read_counts(
     counts = [samples.read_counts(side, problems) for side in (first, second)]
     problems.raise_any()
     calls, deep = call_from_counts(*counts)
+    if not deep.any():
+        cause = (
+            f"its pairs of columns were read as counts of reads, but at every locus {TOO_FEW_READS}"
+            "; if they hold alleles, give one column per SNP, coded 0, 1 or 2"
+        )
+        raise InputError(samples.table.header_problem(cause))
     loci = np.array(list(alleles), dtype=object)
     shallow = tuple((locus, TOO_FEW_READS) for locus in loci[~deep])
     calls = calls.compress(deep, axis=1)

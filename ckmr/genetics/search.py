@@ -49,9 +49,8 @@ def find_kin(
 
     The PLOD `threshold` is by default the lowest at which `false_pairs` false second-order pairs
     are expected, and that is by default about 1% of the true ones, but at least 1. `error_rate`,
-    per call, is by default estimated from duplicates, and 0.01 if there are none.
-    `label` says what the data are, such as
-    "Simulated data", on every output.
+    per call, is by default estimated from duplicates, and 0.01 if there are none. `label` says what
+    the data are, such as "Simulated data", on the summaries and plots.
     """
     _check_range("false_pairs", false_pairs, 1e-6, 1e6)
     _check_range("threshold", threshold, -1e6, 1e6)

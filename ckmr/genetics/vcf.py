@@ -5,6 +5,7 @@ import io
 import os
 import re
 import warnings
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections import Counter
 from functools import lru_cache
 from itertools import count
@@ -15,6 +16,7 @@ import numpy as np
 from tqdm import tqdm
 
 from ckmr.data import files
+from ckmr.data.cells import tidy
 from ckmr.data.problems import Problems, quoted
 from ckmr.errors import InputError, Problem
 from ckmr.genetics.calls import MISSING, Genotypes, refuse_size
@@ -51,7 +53,8 @@ def read_vcf(source: str | os.PathLike[str], *, progress: bool = False) -> Genot
             samples: Any = reader.header.samples
             # Asking for a sample that does not exist spares parsing every field of every call.
             samples.parsed_samples = {None}
-            _check_ids(samples.names, Problem("", label, len(header)), problems)
+            ids = [tidy(name) for name in samples.names]  # as in the samples table
+            _check_ids(ids, Problem("", label, len(header)), problems)
             lines = tqdm(stream, desc="Reading", unit=" loci", disable=not progress)
             for number, line in zip(count(len(header) + 1), lines, strict=False):
                 try:
@@ -73,12 +76,15 @@ def read_vcf(source: str | os.PathLike[str], *, progress: bool = False) -> Genot
         reasons = "".join(f"; {n} {why}" for why, n in Counter(r for _, r in unusable).items())
         problems.add(Problem(f"has no usable loci{reasons}", label))
     problems.raise_any()
-    return Genotypes(tuple(samples.names), tuple(loci), np.stack(rows, axis=1), tuple(unusable))
+    return Genotypes(tuple(ids), tuple(loci), np.stack(rows, axis=1), tuple(unusable))
 
 
 def _open(path: Path) -> io.TextIOWrapper:
-    opener: Any = gzip.open if files.first_bytes(path).startswith(b"\x1f\x8b") else open
-    return opener(path, "rt", encoding="utf-8-sig", errors="replace")
+    start = files.first_bytes(path)
+    opener: Any = gzip.open if start.startswith(b"\x1f\x8b") else open
+    # PowerShell writes UTF-16 when a program's output is sent to a file.
+    encoding = "utf-16" if start.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) else "utf-8-sig"
+    return opener(path, "rt", encoding=encoding, errors="replace")
 
 
 def _header_lines(stream: io.TextIOWrapper) -> list[str]:
@@ -98,6 +104,9 @@ def _check_ids(ids: list[str], place: Problem, problems: Problems) -> None:
     for name, times in Counter(ids).items():
         if times > 1:
             cause = f"ID {quoted(name)} heads {times} columns; give each sample its own ID"
+            problems.add(Problem(cause, place.source, place.line))
+        if "\N{REPLACEMENT CHARACTER}" in name:
+            cause = f"ID {quoted(name)} is not UTF-8 text; save the file as UTF-8"
             problems.add(Problem(cause, place.source, place.line))
 
 

@@ -65,6 +65,7 @@ class SimulatedGenotypes:
 
         Errors come from the reads alone: their scatter, and one in 200 showing the other allele.
         """
+        _check_range("depth", depth, 0.0, 1_000_000)
         rng = np.random.default_rng([self._seed, 1])
         copies = np.stack(self._copies(self._alleles), axis=-1).astype(np.float32)
         mixed = self.samples["contaminated"].to_numpy()
@@ -82,6 +83,8 @@ class SimulatedGenotypes:
 
     def sex_markers(self, *, markers: int = 5000, depth: float = 20.0) -> pd.DataFrame:
         """Reads of presence/absence markers: `markers` of no sex, and `sex_marker` in males."""
+        _check_range("markers", markers, 0, 1_000_000)
+        _check_range("depth", depth, 0.0, 1_000_000)
         rng = np.random.default_rng([self._seed, 2])
         animal, animals = pd.factorize(self.samples["animal"])
         present = (rng.random((len(animals), markers + 1)) < rng.random(markers + 1))[animal]
@@ -140,6 +143,7 @@ def simulate_genotypes(
     ids = records["id"].tolist()
     pedigree = pedigree.ancestry()
     for name, value, lowest, highest in (
+        ("seed", seed, 0, 2**63),
         ("loci", loci, 1, MOST_ALLELES // (2 * len(pedigree.mother))),
         ("chromosomes", chromosomes, 1, 1_000_000),
         ("morgans", morgans, 0.0, 1000),
@@ -149,10 +153,7 @@ def simulate_genotypes(
         ("resampled", resampled, 0, animals),
         ("contaminated", contaminated, 0, animals if animals > 1 else 0),
     ):
-        whole = isinstance(lowest, int)
-        if not isinstance(value, Integral if whole else Real) or not lowest <= value <= highest:
-            number = "a whole number" if whole else "a number"
-            raise InputError(f"{name} should be {number} from {lowest} to {highest:,}, not {value}")
+        _check_range(name, value, lowest, highest)
 
     rng = np.random.default_rng(seed)
     null = rng.uniform(0, 0.2, loci) * (rng.random(loci) < null_loci)
@@ -173,6 +174,14 @@ def simulate_genotypes(
     return SimulatedGenotypes(
         samples, alleles[source], alleles[other], error_rate, missing_rate, int(rng.integers(2**62))
     )
+
+
+def _check_range(name: str, value: float, lowest: float, highest: float) -> None:
+    """A whole number is needed if `lowest` is one."""
+    whole = isinstance(lowest, int)
+    if not isinstance(value, Integral if whole else Real) or not lowest <= value <= highest:
+        number = "a whole number" if whole else "a number"
+        raise InputError(f"{name} should be {number} from {lowest} to {highest:,}, not {value}")
 
 
 def drop_genes(

@@ -3,10 +3,12 @@
     python -m tests.benchmarks.kin_finding [--animals 10000] [--loci 2000] [--coding letters]
 
 Each measurement runs in a process of its own, so that its peak memory is its own (Linux only).
+Times are CPU times with one BLAS thread, so that other work on the machine matters little.
 """
 
 import argparse
 import json
+import os
 import statistics
 import subprocess
 import sys
@@ -17,6 +19,7 @@ from pathlib import Path
 import numpy as np
 
 BLOCK = 2000
+ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
 
 
 def bare_products(animals, width):
@@ -26,26 +29,26 @@ def bare_products(animals, width):
     sums = np.empty((BLOCK, BLOCK), dtype=np.float32)
     times = []
     for _ in range(7):
-        start = time.perf_counter()
+        start = time.process_time()
         np.matmul(left, right.T, out=sums)
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return {"seconds": min(times) * animals * (animals - 1) / 2 / BLOCK**2}
 
 
 def search(path):
     from ckmr.genetics import find_kin, read_genotypes
 
-    start = time.perf_counter()
+    start = time.process_time()
     genotypes = read_genotypes(path)
-    read = time.perf_counter()
+    read = time.process_time()
     found = find_kin(genotypes)
-    searched = time.perf_counter()
+    searched = time.process_time()
     found.write(path.parent / "kin")
     status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
     return {
         "read": read - start,
         "search": searched - read,
-        "write": time.perf_counter() - searched,
+        "write": time.process_time() - searched,
         "peak": int(status["VmHWM"].split()[0]) * 1024 / 1e9,
         "pairs": found.to_dict()["pairs"],
     }
@@ -53,7 +56,8 @@ def search(path):
 
 def in_own_process(*words):
     command = [sys.executable, "-m", "tests.benchmarks.kin_finding", *map(str, words)]
-    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+    done = subprocess.run(command, check=True, stdout=subprocess.PIPE, env=os.environ | ONE_THREAD)
+    return json.loads(done.stdout)
 
 
 def compare(arguments, path):

@@ -77,6 +77,7 @@ def test_unknown_codes_and_repeated_ids_are_reported_together_with_their_place(t
         ("id,a,b\n,0,1\n", "the ID is blank"),
         ("id,a_A,a_B\nx,30,-2\n", "line 2, column 'a_B': '-2' is not a count of reads"),
         ("id,a_A,a_B\nx,30,many\n", "'many' is not a number"),
+        ("id,a_A,a_B\nx,1,2\n", "were read as counts of reads"),
         ("id,a_A,a_B,b_A\nx,30,2,4\n", "'b_A' has no partner"),
     ],
 )
@@ -118,6 +119,24 @@ def test_vcf(tmp_path, compress):
 def test_bad_vcf(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         read(tmp_path, text, "calls.vcf")
+
+
+def test_vcf_ids_are_read_as_a_table_reads_them(tmp_path):
+    text = VCF_HEAD.replace("007", "Zoe\N{COMBINING DIAERESIS} ") + record(1, "0/0", "0/1")
+    path = tmp_path / "calls.vcf"
+    path.write_text(text, encoding="utf-16")
+    assert read_genotypes(path).ids == ("Zoë", "7")
+    path.write_text(VCF_HEAD.replace("007", "Zoë") + record(1, "0/0", "0/1"), encoding="cp1252")
+    with pytest.raises(InputError, match=r"line 3: ID .* is not UTF-8"):
+        read_genotypes(path)
+
+
+def test_a_row_of_totals_does_not_make_shallow_loci_look_deep(simulated):
+    counts = simulated.read_counts(depth=20).iloc[:100, :201].set_index("id")
+    deep = len(read_genotypes(counts).loci)
+    counts.loc["Total"] = counts.sum()
+    assert 30 < deep < 70
+    assert len(read_genotypes(counts).loci) == pytest.approx(deep, abs=2)
 
 
 def test_read_counts_give_the_true_calls_and_count_copies_only_at_deep_loci(pedigree):

@@ -76,6 +76,8 @@ def test_the_threshold_can_be_set_either_way(search, simulated, pedigree):
     check_against_truth(at_mean, simulated, pedigree)
     with pytest.raises(InputError, match="lies among unrelated and distant pairs"):
         find_kin(genotypes, threshold=-40)
+    with pytest.raises(InputError, match="lies above every HSP"):
+        find_kin(genotypes, threshold=900)
 
 
 def test_200_loci_find_parents_and_say_that_they_cannot_find_half_siblings():
@@ -169,6 +171,12 @@ def test_two_populations_are_warned_of():
 def test_heterozygotes_coded_as_2_are_refused():
     with pytest.raises(InputError, match="Check that 1 codes the heterozygote"):
         find_kin(unrelated_table(8).replace({1: 2, 2: 1}))
+
+
+def test_a_table_with_loci_for_rows_is_refused(simulated):
+    turned = simulated.table().set_index("id").iloc[:150, :400].T.rename_axis("id")
+    with pytest.raises(InputError, match="Check that rows are samples"):
+        find_kin(turned)
 
 
 def test_only_samples_in_both_tables_are_compared():
