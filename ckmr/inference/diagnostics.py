@@ -174,9 +174,10 @@ def _misfit(by: str, test: Test, table: pd.DataFrame) -> str:
         table = table.assign(expected=table["expected"] * totals["observed"] / totals["expected"])
     miss = (np.sqrt(table["observed"]) - np.sqrt(table["expected"])).abs()
     worst = table.loc[miss.idxmax()]
+    kin = "second-order pairs" if worst["kin"] == "HSP" else worst["kin"]
     which = "" if by == "class" else f" ({worst[by]})"
     return (
-        f"{text}: {worst['observed']:,} {worst['kin']}{which} observed against "
+        f"{text}: {worst['observed']:,} {kin}{which} observed against "
         f"{worst['expected']:,.1f} expected."
     )
 

@@ -12,6 +12,8 @@ from ckmr.report.style import plain
 
 # An axis whose values span more than this factor is logarithmic.
 WIDEST_LINEAR = 30
+# A span that starts below this runs down to a bound of 0, which a logarithmic axis cannot show.
+NEARLY_ZERO = 1e-6
 
 _TITLES = {
     "abundance": "Adults{when} (animals)",
@@ -58,9 +60,10 @@ def show_quantity(
     if name == "growth_rate":
         axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(round(100 * value, 8))))
         return
-    if span[0] > 0 and span[1] > WIDEST_LINEAR * span[0]:
+    if span[0] > NEARLY_ZERO and span[1] > WIDEST_LINEAR * span[0]:
         ax.set(**{f"{side}scale": "log"})
-        axis.set_major_locator(LogLocator(numticks=6))
+        steps = (1, 3) if span[1] < 300 * span[0] else (1,)
+        axis.set_major_locator(LogLocator(subs=steps, numticks=6))
         axis.set_minor_formatter(NullFormatter())
     else:
         ax.locator_params(axis="x" if side == "x" else "y", nbins=5, steps=[1, 2, 5, 10])

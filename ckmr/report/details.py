@@ -35,6 +35,16 @@ class Details:
     pictures: dict[str, Picture] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
 
+    @property
+    def findings(self) -> list[str]:
+        """Warnings that the fit alone does not give: misfits, and a better optimum."""
+        better = [p.warnings[0] for p in self.profiles if p.better_optimum is not None]
+        return [*(self.diagnostics.warnings if self.diagnostics else ()), *better[:1]]
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.fit.warnings, *self.findings]
+
 
 def _is_large(fit: Fit) -> bool:
     model = fit.study._model

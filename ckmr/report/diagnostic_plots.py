@@ -61,9 +61,10 @@ def plot_diagnostics(
     keys = [] if by == "class" else keys
     keys += [Line2D([], [], color=GREY, marker="o", ms=5, linestyle="", label="Observed")]
     keys += [Patch(color=GREY, alpha=0.35, linewidth=0, label="Expected")]
-    ax.legend(handles=keys, frameon=False, loc="upper center", ncols=2, fontsize="small")
+    columns = 3 if len(keys) > 4 else 2
+    ax.legend(handles=keys, frameon=False, loc="upper center", ncols=columns, fontsize="small")
 
-    slanted = sum(max(map(len, name.split("\n"))) + 1 for name in names) > 50
+    slanted = sum(max(map(len, name.split("\n"))) + 1 for name in names) > 45
     ax.set_xticks(range(len(names)), names, fontsize="small", rotation=90 if slanted else 0)
     test = diagnostics.tests.loc[by]
     verdict = f"; {'MISFIT, ' if test['misfit'] else ''}p = {test['p_value']:.2g}"

@@ -15,7 +15,7 @@ from ckmr.report.details import DROP, Details, work_out
 from ckmr.report.figures import Picture, save_figure
 from ckmr.report.fit_plots import MOST_NAMES, plot_scenarios, trajectory_years
 from ckmr.report.length_plots import plot_lengths
-from ckmr.report.page import report_page
+from ckmr.report.page import merged_warnings, report_page
 from ckmr.report.scenario_tables import csv_table, latex_table, markdown_table
 
 # Written for every study. The other files depend on the data and on the scenarios' names.
@@ -33,7 +33,8 @@ KNOWN_FILES = (
 MOST_DETAILED = 12
 
 
-def write_results(scenarios: Scenarios, stage: Path) -> None:
+def write_results(scenarios: Scenarios, stage: Path) -> list[str]:
+    """Returns the warnings that the fits do not already carry."""
     table, detailed = scenarios.table(drop=DROP), list(scenarios.fits)[:MOST_DETAILED]
     rows = {name: row for row, name in enumerate(scenarios.names, 1)}
     details = [
@@ -53,6 +54,7 @@ def write_results(scenarios: Scenarios, stage: Path) -> None:
     }
     for name, text in texts.items():
         (stage / name).write_text(text, encoding="utf-8", errors="replace", newline="\n")
+    return merged_warnings({one.fit.name: one.findings for one in details}, len(table))
 
 
 def _shared_figures(scenarios: Scenarios, stage: Path) -> dict[str, Picture]:

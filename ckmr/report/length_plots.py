@@ -28,8 +28,8 @@ _SEXES = {"female": FEMALE, "male": MALE}
 _DASHES: tuple[Literal["-", "--", ":", "-."], ...] = ("-", "--", ":", "-.")
 
 
-def plot_lengths(study: "Study", *, ax: Axes | None = None, unit: str | None = None) -> Axes:
-    """The sampled animals by length, stacked by method. A study does not know its `unit`."""
+def plot_lengths(study: "Study", *, ax: Axes | None = None) -> Axes:
+    """The sampled animals by length, stacked by method."""
     samples = study._tables.samples
     if samples is None or np.isnan(samples.length).all():
         raise InputError("this study has no lengths to plot")
@@ -47,7 +47,8 @@ def plot_lengths(study: "Study", *, ax: Axes | None = None, unit: str | None = N
     if samples.method_names:
         shown = [short(names[code], 24) for code in np.unique(method[measured])]
         ax.legend(keys, shown, frameon=False, fontsize="small", loc="upper right")
-    ax.set(xlabel=f"Length ({short(unit) if unit else 'unit of the study'})", ylabel="Animals")
+    unit = short(study._settings.length_unit or "unit of the study")
+    ax.set(xlabel=f"Length ({unit})", ylabel="Animals")
     ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     return show_label(ax, study._settings.label)
 
@@ -84,8 +85,9 @@ def plot_age_given_length(
             keys[Line2D([], [], color=colour)] = short(
                 (*samples.method_names, "no method")[code], 24
             )
+    unit = short(model.settings.length_unit or "", 8)
     for dashes, length in zip(_DASHES, chosen, strict=False):
-        keys[Line2D([], [], color=GREY, linestyle=dashes)] = f"Length {length:.4g}"
+        keys[Line2D([], [], color=GREY, linestyle=dashes)] = f"Length {length:.4g} {unit}".strip()
     ax.legend(keys, keys.values(), frameon=False, ncols=2, fontsize="small", loc="upper center")
     ticks = list(range(oldest, -1, -max(oldest // 5, 1)))
     ax.set_xticks(ticks, [f"{age}+" if age == oldest else str(age) for age in ticks])

@@ -34,9 +34,10 @@ def report_page(
     template = files("ckmr.report").joinpath("templates/report.html").read_text(encoding="utf-8")
     fits = [one.fit for one in details]
     checksums = dict.fromkeys(pair for fit in fits for pair in fit.checksums.items())
+    parts, said = layout(table), tuple(warning for fit in fits for warning in fit.warnings)
     return environment.from_string(template).render(
-        table=layout(table),
-        warnings=_warnings(details, len(table)),
+        table=parts._replace(notes=[note for note in parts.notes if not note.endswith(said)]),
+        warnings=merged_warnings({one.fit.name: one.warnings for one in details}, len(table)),
         pictures=pictures,
         sections=[_section(one) for one in details[:most_detailed]],
         left_out=len(details[most_detailed:]),
@@ -47,17 +48,12 @@ def report_page(
     )
 
 
-def _own_warnings(one: Details) -> list[str]:
-    better = [p.warnings[0] for p in one.profiles if p.better_optimum is not None]
-    return [*one.fit.warnings, *(one.diagnostics.warnings if one.diagnostics else ()), *better[:1]]
-
-
-def _warnings(details: Sequence[Details], scenarios: int) -> list[str]:
+def merged_warnings(by_scenario: Mapping[str, Sequence[str]], scenarios: int) -> list[str]:
     """Each warning once, with the scenarios that it concerns unless it concerns them all."""
     names: dict[str, list[str]] = {}
-    for one in details:
-        for warning in _own_warnings(one):
-            names.setdefault(warning, []).append(f"'{one.fit.name}'")
+    for name, warnings in by_scenario.items():
+        for warning in warnings:
+            names.setdefault(warning, []).append(f"'{name}'")
     return [
         warning if len(where) == scenarios else f"In {', '.join(where)}: {warning}"
         for warning, where in names.items()
@@ -75,7 +71,7 @@ def _section(one: Details) -> dict[str, Any]:
         "name": fit.name,
         "label": fit.label,
         "state": _heading(fit)[1],
-        "warnings": _own_warnings(one),
+        "warnings": one.warnings,
         "estimates": _estimate_rows(fit) if fit.nll is not None else [],
         "pairs": _pair_rows(fit),
         "notes": fit.notes,

@@ -64,6 +64,6 @@ def plot_surface(surface: "ProfileSurface", *, ax: Axes | None = None) -> Axes:
     if rise.count() < rise.size:
         ax.fill([], [], color="#DDDDDD", label="Not possible, or no refit")
     for side, name, values in zip("xy", surface.names, (across, up), strict=True):
-        show_quantity(ax, side, name, (values[0], values[-1]))
+        show_quantity(ax, side, name, (values[0], values[-1]), surface.year)
     ax.legend(fontsize="small", loc="lower right", framealpha=0.6)
     return show_label(ax, surface.label)

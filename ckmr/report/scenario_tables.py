@@ -1,6 +1,5 @@
 """The table of scenarios as text, CSV, Markdown and LaTeX."""
 
-import re
 import textwrap
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -9,9 +8,11 @@ import pandas as pd
 
 from ckmr.codes import CLASSES, KINDS
 from ckmr.output import printable, spreadsheet_safe
+from ckmr.report.markup import latex, latex_rows, markdown, markdown_rows
 from ckmr.report.text import WIDTH, aligned
 
-LONGEST_NAME = 32  # in text; longer names give way to numbers, with a key below
+LONGEST_NAME = 32  # in text and LaTeX; longer names give way to numbers, with a key below
+LATEX_WIDTH = 82  # characters that fit across an article's page in \footnotesize
 UNKNOWN = "?"
 # The other statuses mean that a row has no numbers at all.
 _FITTED = ("ok", "at bound", "uninformed")
@@ -113,13 +114,15 @@ def layout(table: pd.DataFrame) -> Layout:
     if len(distinct) > 1:
         measures.append(Column("Observed", observed))
     if any(row["status"] != "ok" for row in rows):
-        measures.append(Column("Status", [row["status"] for row in rows]))
+        # Beside the name, where a wide table cannot push it out of sight.
+        estimates.insert(0, Column("Status", [row["status"] for row in rows]))
     stated = [table.attrs.get("label"), *(row.get("data") for row in rows)]
     labels = list(dict.fromkeys(printable(text) for text in stated if isinstance(text, str)))
     if len(labels) > 1:
         own = [row["data"] if isinstance(row.get("data"), str) else "" for row in rows]
         measures.append(Column("Data", [printable(text) for text in own]))
     key = _key(table, estimates + measures)
+    key += _incomparable(rows)
     key += [f"Observed pairs: {distinct[0]}."] if len(distinct) == 1 else []
     return Layout(labels, names, estimates, measures, " ".join(key), _notes(names, rows))
 
@@ -146,6 +149,19 @@ def _key(table: pd.DataFrame, columns: list[Column]) -> list[str]:
     return key
 
 
+def _incomparable(rows: list[Any]) -> list[str]:
+    fitted = [row for row in rows if row["status"] in _FITTED]
+    aspects = {
+        "kin pairs": map(_observed, fitted),
+        "mtDNA modes": (row.get("mtdna") for row in fitted),
+        "likelihoods": (row.get("likelihood") for row in fitted),
+    }
+    differing = " and ".join(name for name, values in aspects.items() if len(set(values)) > 1)
+    return [f"Do not compare -lnL or AIC between rows with different {differing}."] * bool(
+        differing
+    )
+
+
 def _notes(names: list[str], rows: list[Any]) -> list[str]:
     return [
         f"Scenario '{name}'{' failed' if row['status'] == 'failed' else ''}: "
@@ -155,20 +171,20 @@ def _notes(names: list[str], rows: list[Any]) -> list[str]:
     ]
 
 
-def text_table(table: pd.DataFrame) -> str:
-    """Blocks of columns that each fit a terminal's width."""
-    parts, legend = layout(table), []
-    names = parts.names
+def _lines(rows: list[list[str]]) -> list[str]:
+    words = [place for place, heading in enumerate(rows[0]) if heading in ("Status", "Data")]
+    return aligned(rows, left=(0, *words))
+
+
+def _blocks(parts: Layout, width: int) -> tuple[list[str], list[list[list[str]]]]:
+    """A key to long names, and the rows of tables that are each at most `width` across."""
+    names, legend = parts.names, []
     if max(map(len, names)) > LONGEST_NAME:
         legend = [f"{place}: {name}" for place, name in enumerate(names, 1)]
         names = [str(place) for place in range(1, len(names) + 1)]
 
-    def lines(columns: list[Column]) -> list[str]:
-        words = [i for i, c in enumerate(columns, 1) if c.heading in ("Status", "Data")]
-        return aligned(_rows(names, columns), left=(0, *words))
-
     def fits(columns: list[Column]) -> bool:
-        return max(map(len, lines(columns))) <= WIDTH
+        return max(map(len, _lines(_rows(names, columns)))) <= width
 
     every, blocks = parts.estimates + parts.measures, list[list[Column]]()
     for group in [every] if fits(every) else [parts.estimates, parts.measures]:
@@ -177,6 +193,13 @@ def text_table(table: pd.DataFrame) -> str:
                 blocks[-1].append(column)
             else:
                 blocks.append([column])
+    return legend, [_rows(names, block) for block in blocks]
+
+
+def text_table(table: pd.DataFrame) -> str:
+    """Blocks of columns that each fit a terminal's width."""
+    parts = layout(table)
+    legend, blocks = _blocks(parts, WIDTH)
 
     def wrapped(paragraphs: list[str], indent: str = "  ") -> list[str]:
         return [textwrap.fill(text, WIDTH, subsequent_indent=indent) for text in paragraphs if text]
@@ -184,7 +207,7 @@ def text_table(table: pd.DataFrame) -> str:
     sections = [
         wrapped([f"Data: {label}" for label in parts.labels]),
         wrapped(legend),
-        *map(lines, blocks),
+        *map(_lines, blocks),
         wrapped([parts.key], ""),
         wrapped(parts.notes),
     ]
@@ -201,57 +224,31 @@ def csv_table(table: pd.DataFrame) -> str:
     return safe.to_csv(index=False, lineterminator="\n")
 
 
-def markdown_rows(rows: list[list[str]], *, left: int = 1) -> list[str]:
-    """Lines of a table whose first row is its headings; `left` columns are flush left."""
-    lines = [f"| {' | '.join(map(_markdown, row))} |" for row in rows]
-    rule = "|" + "---|" * left + "--:|" * (len(rows[0]) - left)
-    return [lines[0], rule, *lines[1:]]
-
-
-def _markdown(text: str) -> str:
-    text = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-    return re.sub(r"([\\`*_\[\]|~$])", r"\\\1", text)
-
-
 def markdown_table(table: pd.DataFrame) -> str:
     parts = layout(table)
     sections = [
-        *([f"Data: {_markdown(label)}"] for label in parts.labels),
+        *([f"Data: {markdown(label)}"] for label in parts.labels),
         markdown_rows(parts.rows),
-        [_markdown(parts.key)] if parts.key else [],
-        [f"- {_markdown(note)}" for note in parts.notes],
+        [markdown(parts.key)] if parts.key else [],
+        [f"- {markdown(note)}" for note in parts.notes],
     ]
     return "\n\n".join("\n".join(section) for section in sections if section) + "\n"
 
 
-_LATEX = str.maketrans(
-    {letter: f"\\{letter}" for letter in "&%$#_{}"}
-    # After the \\ that ends a row, a bare [ or * would be read as part of that command.
-    | {letter: f"{{{letter}}}" for letter in "[]*`"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-    }
-)
-
-
-def _latex(text: str) -> str:
-    return re.sub(r"(?<![^ (])-(?=\d|lnL)", "$-$", text.translate(_LATEX))
-
-
 def latex_table(table: pd.DataFrame) -> str:
-    """A `tabular` with its label above and notes below. It needs no package."""
+    """Blocks of columns that each fit a page, between the label and the notes."""
     parts = layout(table)
-    head, *body = (" & ".join(map(_latex, row)) + r" \\" for row in parts.rows)
+    legend, blocks = _blocks(parts, LATEX_WIDTH)
+
+    def paragraphs(texts: list[str]) -> list[str]:
+        return [rf"\noindent {latex(text)}\par" for text in texts if text]
+
     lines = [
-        *(rf"\noindent Data: {_latex(label)}\par" for label in parts.labels),
-        rf"\noindent\begin{{tabular}}{{l{'r' * (len(parts.rows[0]) - 1)}}}",
-        *(r"\hline", head, r"\hline", *body, r"\hline"),
-        r"\end{tabular}\par",
-        *(rf"\noindent {_latex(text)}\par" for text in (parts.key, *parts.notes) if text),
+        r"{\footnotesize\setlength{\tabcolsep}{4pt}",
+        *paragraphs([*(f"Data: {label}" for label in parts.labels), *legend]),
+        r"\smallskip",
+        *(line for rows in blocks for line in latex_rows(rows)),
+        *paragraphs([parts.key, *parts.notes]),
+        "}",
     ]
     return "\n".join(lines) + "\n"

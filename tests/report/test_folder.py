@@ -88,6 +88,14 @@ def test_the_tables_agree_with_the_fit_and_carry_the_label(written):
     assert ckmr.load_fit(path / "fit.json", NAME) == scenarios[0]
 
 
+def test_a_misfit_is_handed_back_for_the_terminal(small, tmp_path, monkeypatch):
+    monkeypatch.setattr(folder, "MOST_DETAILED", 0)
+    scenarios = small.scenarios({"parameters.abundance": [2000, 500]})
+    (warning,) = write_results(scenarios, tmp_path)
+    assert warning.startswith("In 'abundance=500': Misfit by class")
+    assert warning in Page(tmp_path).text
+
+
 def test_no_kin_pairs_give_a_report_with_the_lower_bound(small, tmp_path):
     scenarios = small.replace(pairs=pd.DataFrame(columns=["id1", "id2", "kin"])).scenarios()
     write_results(scenarios, tmp_path)

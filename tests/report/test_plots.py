@@ -56,6 +56,12 @@ def test_an_open_end_is_marked(fit, ax):
     assert "No upper end" in legend(bounded.profile("growth_rate", points=5).plot(ax))
 
 
+def test_a_profile_that_runs_down_to_zero_has_a_linear_axis(small, ax):
+    fit = small.replace({"parameters.same_cohort_maternal": "estimate"}).fit()
+    profile = fit.profile("same_cohort_maternal", points=5)
+    assert profile.curve.value.min() < 1e-6 and profile.plot(ax).get_xscale() == "linear"
+
+
 def test_the_95_percent_contour_lies_where_the_rise_is_3(fit, ax):
     fit.profile_surface("abundance", "growth_rate", points=9).plot(ax)
     points = ax.collections[1].get_paths()[-1].vertices[::4]
@@ -102,7 +108,7 @@ def test_age_given_length_is_what_the_fit_uses(fit, ax, reference):
 
 
 def test_the_lengths_of_all_animals_are_drawn(study, ax):
-    plots.plot_lengths(study, ax=ax, unit="m")
+    plots.plot_lengths(study.replace(length_unit="m"), ax=ax)
     assert ax.patches[-1].get_data().values.sum() == 400 and ax.get_xlabel() == "Length (m)"
 
 

@@ -1,5 +1,6 @@
 import io
 import re
+import shutil
 import subprocess
 import sys
 
@@ -81,9 +82,9 @@ def test_users_text_stays_text(odd):
 
     lines = [line for line in odd.to_latex().splitlines() if line.endswith(r"\\")]
     rows = [re.split(r" (?<!\\)& ", line) for line in lines]
-    assert len({len(row) for row in rows}) == 1
+    assert len({len(row) for row in rows[: len(ODD) + 1]}) == 1
     escaped = [r"\$x\$ \& 5\%", "{[}red{]}", "../a", r"a\textbar{}b", r"\_x\_"]
-    assert [row[0] for row in rows[3:-1]] == escaped
+    assert [row[0] for row in rows[3 : len(ODD)]] == escaped
 
 
 def test_scenarios_on_different_data_each_say_so(small):
@@ -93,6 +94,30 @@ def test_scenarios_on_different_data_each_say_so(small):
     )
     assert head[-2:] == ["Observed", "Data"]
     assert rows[1][-2:] == ["30 POP", "Other data"]
+
+
+@pytest.mark.parametrize(
+    ("grid", "words"),
+    [
+        ({"kin.use": [["POP"], ["POP", "HSP"]]}, "different kin pairs"),
+        ({"kin.mtdna": ["none", "shared"]}, "different mtDNA modes"),
+        ({"kin.likelihood": ["poisson", "bernoulli"]}, "different likelihoods"),
+    ],
+)
+def test_likelihoods_that_cannot_be_compared_say_so(small, mixed, grid, words):
+    assert words in small.scenarios(grid).to_markdown()
+    assert "Do not compare" not in mixed.to_markdown()
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_latex_compiles_and_fits_the_page(mixed, odd, small, tmp_path):
+    symbols = small.replace(scenario=[{"name": "λ ≥ 1, ν−ψ, tiburón ~^\\ {" + "long " * 9}])
+    body = "\n".join(table.to_latex() for table in (mixed, odd, symbols.scenarios()))
+    page = rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}"
+    (tmp_path / "page.tex").write_text(page, encoding="utf-8")
+    command = ["pdflatex", "-interaction=nonstopmode", "page.tex"]
+    log = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout
+    assert not re.search(rb"Overfull .* in (alignment|paragraph)", log)
 
 
 def test_a_table_of_failures_alone(small):

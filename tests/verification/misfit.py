@@ -1,4 +1,4 @@
-"""How often the misfit and likelihood-ratio tests reject, on studies simulated like the reference one.
+"""How often the misfit and likelihood-ratio tests reject, on simulated studies.
 
 python tests/verification/misfit.py [REPLICATES]
 """
