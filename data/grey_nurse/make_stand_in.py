@@ -3,6 +3,7 @@
 The numbers of sharks and of kin pairs are the report's. Everything else is assumed or drawn.
 """
 
+import sys
 import tomllib
 from itertools import combinations
 from pathlib import Path
@@ -12,10 +13,12 @@ import pandas as pd
 from scipy.stats import truncnorm
 
 import ckmr
-from ckmr.output import staged_output, write_csv
+from ckmr.output import write_csv
 
 HERE = Path(__file__).resolve().parent
 STUDY_FILE = HERE.parents[1] / "fits" / "grey_nurse" / "study.toml"
+FILES = ("stand_in_samples.csv", "stand_in_pairs.csv")
+MARK = "stand-in-"  # starts every ID, so that a stand-in is known under any file name
 SEED = 2018  # the report's year
 
 # Published: the pairs by class and mtDNA, and the range and mean of length in metres.
@@ -59,7 +62,7 @@ def draw_samples(rng):
     length = truncnorm.ppf(rng.random(sharks), *limits, MEAN_LENGTH, LENGTH_SD)
     return pd.DataFrame(
         {
-            "id": [f"stand-in-{number:03}" for number in range(1, sharks + 1)],
+            "id": [f"{MARK}{number:03}" for number in range(1, sharks + 1)],
             "year": year,
             "sex": np.where(female, "F", "M"),
             "length": length.round(2),
@@ -98,12 +101,23 @@ def draw(seed=SEED):
     return samples, draw_pairs(samples, rng)
 
 
+def replaced(folder=HERE):
+    """The files that now hold something else, such as the real records."""
+    paths = (folder / name for name in FILES)
+    return [path for path in paths if path.exists() and MARK.encode() not in path.read_bytes()]
+
+
 def write(folder=HERE):
-    """Tables that someone has replaced or edited are never overwritten."""
-    with staged_output(folder, kind="stand-in") as stage:
-        for name, table in zip(("samples", "pairs"), draw(), strict=True):
-            write_csv(table, stage / f"stand_in_{name}.csv")
+    if others := replaced(folder):
+        raise ckmr.InputError(f"{others[0]} is not a stand-in, so it is kept; move it to draw one")
+    for name, table in zip(FILES, draw(), strict=True):
+        unfinished = folder / f"{name}.unfinished"
+        write_csv(table, unfinished)
+        unfinished.replace(folder / name)
 
 
 if __name__ == "__main__":
-    write()
+    try:
+        write()
+    except ckmr.CkmrError as error:
+        sys.exit(f"error: {error}")
