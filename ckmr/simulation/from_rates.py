@@ -57,6 +57,21 @@ class _Urns:
         return first, second
 
 
+def _rarity(haplotypes: Integers) -> Floats:
+    """The factor on the rate of maternal kin within each haplotype, after a 0 for the untyped.
+
+    It is about 1/frequency, but keeps the total exact although no animal is its own kin.
+    """
+    carriers = np.bincount(haplotypes)
+    matched, typed = carriers[carriers > 1].sum(), haplotypes.size
+    if typed > 1 and not matched:
+        raise InputError(
+            "no two animals share a haplotype, so the rates engine cannot make maternal kin; "
+            'use the pedigree engine, or set kin.mtdna = "none"'
+        )
+    return np.append(0, typed * (typed - 1) / max(matched, 1) / np.maximum(carriers - 1, 1))
+
+
 def draw_kin(model: Model, values: Floats, rng: Generator) -> TrueKin:
     """The pairs that are detected. In the haplotype mode, maternal kin have the same haplotype."""
     samples, group = model.tables.samples, model.groups.of_animal
@@ -67,7 +82,7 @@ def draw_kin(model: Model, values: Floats, rng: Generator) -> TrueKin:
     everyone = _Urns(group, np.zeros_like(group), born)
     typed = (samples.haplotype != MISSING) & (model.options.mtdna == "haplotype")
     matrilines = _Urns(group, samples.haplotype + 1, born) if typed.any() else None
-    rarity = np.append(0, 1 / np.maximum(model.options.frequencies, 1e-300))
+    rarity = _rarity(samples.haplotype[typed])
     found = []
     for (_, line), relatives in zip(outputs, np.maximum(vectors.relatives, 0), strict=True):
         first, second = everyone.draw(relatives, np.ones(1), rng)

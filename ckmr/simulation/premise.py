@@ -107,7 +107,7 @@ def _true_values(study: Study) -> tuple[dict[str, float], list[str]]:
         fit = Study._from_parts(
             settings.model_copy(update={"parameters": parameters}), tables
         ).fit()
-        warnings.append(f"With no start given, {', '.join(fit.free)} come from a fit to the pairs.")
+        warnings.append(f"With no start given, a fit to the pairs supplies {', '.join(fit.free)}.")
         warnings += [f"That fit has {name} at a bound." for name in fit.at_bound]
         return values | _estimates(fit), warnings
     for name, value in _NEUTRAL.items():

@@ -143,6 +143,11 @@ class Simulator:
 
     def _samples(self, rng: Generator) -> Samples | None:
         own = self.assumed.tables.samples
+        if own and self.engine == "rates":
+            # Otherwise the chance links between haplotype and age would be in every replicate.
+            haplotype, rows = own.haplotype.copy(), own.haplotype != MISSING
+            haplotype[rows] = rng.permutation(haplotype[rows])
+            own = replace(own, haplotype=haplotype)
         parts = [own] if own else []
         if self.sampler:
             planned = self.sampler.draw(rng)

@@ -1,6 +1,7 @@
 """The populations and samples on which the model is verified. None is a real species."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -107,10 +108,17 @@ def nursery(abundance=3000):
 NURSERY_PLAN = {"years": (2011, 2020), "per_year": 55, "ages": (0, 3), "lethal": False}
 
 
+def reference(name, abundance, **values):
+    """The animals of a study in tests/reference, which have haplotypes, without their pairs."""
+    study = ckmr.load_study(Path(__file__).parents[1] / "reference" / name / "study.toml")
+    values = {"sex_ratio": 1.2, "growth_rate": 0.02, "survival": 0.92} | values
+    return study.replace({"data.pairs": None}, parameters=starts(abundance=abundance, **values))
+
+
 @dataclass(frozen=True)
 class Case:
     study: ckmr.Study
-    plan: object
+    plan: object = None
     options: dict = field(default_factory=dict)  # for `simulate`
 
 
@@ -128,6 +136,8 @@ LIFE_HISTORIES = {
 # The model is still right in these, but the sample or the population tests its approximations.
 STRAINED = {
     "nursery": Case(nursery(), NURSERY_PLAN),
+    "haplotypes": Case(reference("lengths", 2000)),
+    "mixed records": Case(reference("mixed", 1400, full_sibling=0.5)),
     "shark, 50 pairs": Case(shark(), shark_plan(0.63)),
     "shark, 20 pairs": Case(shark(), shark_plan(0.4)),
     "ray, 10 pairs": Case(ray(), ray_plan(0.28)),
