@@ -4,17 +4,19 @@ from pathlib import Path
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# The tests' matrices are small, and idle BLAS threads would slow the other test workers.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 ROOT = Path(__file__).resolve().parents[1]
+REAL_DATA = Path(os.environ.get("CKMR_REAL_DATA", ROOT.parent / "shared" / "real"))
 
 
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of other people's data, which is not part of this repository."""
-    folder = Path(os.environ.get("CKMR_REAL_DATA", ROOT.parent / "shared" / "real"))
-    if not folder.is_dir():
+    if not REAL_DATA.is_dir():
         pytest.skip("the published data sets are absent; set CKMR_REAL_DATA to their folder")
-    return folder
+    return REAL_DATA
 
 
 @pytest.fixture(scope="session")
