@@ -23,6 +23,15 @@ class Evidence(NamedTuple):
     open_age: int
 
 
+def gather_evidence(evidence: Evidence, groups: Integers) -> Evidence:
+    """A compact copy for some groups, so that passes over them do not jump about in memory."""
+    first, width, sex = evidence.first[groups], evidence.width[groups], evidence.sex[groups]
+    size = width * (1 + sex // 2)
+    start = np.cumsum(size) - size
+    places = np.repeat(evidence.start[groups] - start, size) + np.arange(size.sum())
+    return Evidence(evidence.density[places], start, first, width, sex, evidence.open_age)
+
+
 @inlined
 def _sexes(sex: int) -> tuple[int, int]:
     return (0, 2) if sex == 2 else (sex, sex + 1)

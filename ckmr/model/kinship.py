@@ -109,10 +109,12 @@ def _through_parent(life: Breeding, sex: int, kin_of_parent: Complexes, out: Com
 
 
 @helper
-def _half_siblings(life: Breeding, sex: int, born: Complexes, step: int, out: Complexes) -> None:
+def _half_siblings(
+    life: Breeding, sex: np.int64, born: Complexes, step: np.int64, out: Complexes
+) -> None:
     """Younger half siblings, at birth gaps that are multiples of `step`."""
     repeat = life.repeat[sex, : life.adult_ages[sex]]
-    _sum_older(born, life.thinning, repeat, life.survival, 0, step, step, out)
+    _sum_older(born, life.thinning, repeat, life.survival, 0, int(step), int(step), out)
     for year in range(life.years):
         out[year] *= life.share[sex, year]
 
@@ -152,16 +154,18 @@ def _relatives(
                 filled |= 1 << GRANDPARENT + 2 * sex + between
 
     if wanted & HSP_BITS:
+        # Numba would compile the helper again for each plain constant.
+        female, male, yearly, cycle = np.int64(0), np.int64(1), np.int64(1), np.int64(life.cycle)
         for sex in range(2):
             half, route = 0.5 * life.repeat[sex, 0], PATERNAL_SAME if sex else MATERNAL_SAME
             for year in range(life.years):
                 out[route, year] = half * born[year] * life.share[sex, year]
-        _half_siblings(life, np.int64(0), born, life.cycle, out[MATERNAL_IN_CYCLE])
-        _half_siblings(life, np.int64(1), born, np.int64(1), out[PATERNAL_APART])
+        _half_siblings(life, female, born, cycle, out[MATERNAL_IN_CYCLE])
+        _half_siblings(life, male, born, yearly, out[PATERNAL_APART])
         filled |= 1 << MATERNAL_SAME | 1 << MATERNAL_IN_CYCLE
         filled |= 1 << PATERNAL_SAME | 1 << PATERNAL_APART
         if life.cycle > 1:
-            _half_siblings(life, np.int64(0), born, np.int64(1), out[MATERNAL_OFF_CYCLE])
+            _half_siblings(life, female, born, yearly, out[MATERNAL_OFF_CYCLE])
             for year in range(life.years):
                 out[MATERNAL_OFF_CYCLE, year] -= out[MATERNAL_IN_CYCLE, year]
             filled |= 1 << MATERNAL_OFF_CYCLE

@@ -1,18 +1,25 @@
 """The negative log-likelihood and its exact gradient."""
 
 import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import pairwise, product, starmap
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from ckmr.errors import InputError
 from ckmr.model.compiled import STEP, Floats
-from ckmr.model.model import Life, Model
+from ckmr.model.model import Life, Model, PairList
 from ckmr.model.rates import block_rates, group_vectors, pair_blocks
 from ckmr.model.routes import ROUTE_BITS, ROUTES
 from ckmr.model.totals import Totals
 
 MOST_BERNOULLI_GROUPS = 20_000
+PAIRS_AT_ONCE = 1_000  # so that their age weights stay in the processor's cache
+THREADED_WORK = 20_000  # in groups, of which a kin pair costs about ten; less is not worth threads
 
 
 class Evaluation(NamedTuple):
@@ -29,7 +36,7 @@ class _Sums(NamedTuple):
     key: tuple[bytes, bool]
     lives: list[Life]
     sums: Floats
-    slopes: list[Floats]  # one for each free shape parameter
+    slopes: Floats  # (free shape parameter, kin pair, route)
 
 
 class Likelihood:
@@ -45,7 +52,13 @@ class Likelihood:
                 "when kin are rare, or round the lengths"
             )
         weight = seen.route_weight * model.detection
-        self._pairs = model.pair_list(seen.first, seen.second, (weight > 0) @ ROUTE_BITS)
+        wanted, total = (weight > 0) @ ROUTE_BITS, len(weight)
+        blocks = starmap(slice, pairwise([*range(0, total, PAIRS_AT_ONCE), total]))
+        self._blocks = [
+            (rows, model.pair_list(seen.first[rows], seen.second[rows], wanted[rows]))
+            for rows in blocks
+        ]
+        self._threaded = distinct + 10 * total > THREADED_WORK
         self._weight = np.vstack([weight, model.detection])
         self._totals = Totals(model)
         self._latest: _Sums | None = None
@@ -74,13 +87,21 @@ class Likelihood:
         key = (values[model.shaping].tobytes(), gradient)
         if self._latest is None or self._latest.key != key:
             lives = model.lives(values, gradient=gradient)
-            sums = np.empty((len(lives), len(self._weight), len(ROUTES)), dtype=complex)
-            for stepped, life in zip(sums, lives, strict=True):
-                stepped[:-1] = model.kinship_sums(life, self._pairs)
-                stepped[-1] = self._totals(life)
-            slopes = list(sums.imag * (self._weight / STEP))
-            self._latest = _Sums(key, lives, sums[0].real * self._weight, slopes)
+            shape = self._weight.shape
+            sums = _Sums(key, lives, np.empty(shape), np.empty((len(lives), *shape)))
+            parts = product([(slice(-1, None), None), *self._blocks], range(len(lives)))
+            _run([partial(self._fill, sums, life, *part) for part, life in parts], self._threaded)
+            self._latest = sums
         return self._latest
+
+    def _fill(self, out: _Sums, number: int, rows: slice, pairs: PairList | None) -> None:
+        """One life's sums for a block of kin pairs, or with None for all compared pairs."""
+        life, weight = out.lives[number], self._weight[rows]
+        with np.errstate(all="ignore"):
+            sums = self._totals(life) if pairs is None else self.model.kinship_sums(life, pairs)
+            out.slopes[number, rows] = sums.imag * weight / STEP
+            if number == 0:
+                out.sums[rows] = sums.real * weight
 
     def _other_pairs(self, values: Floats, gradient: bool) -> tuple[float, Floats]:
         """−Σ ln(1 − P) over the pairs that are not kin, and its gradient."""
@@ -104,3 +125,14 @@ class Likelihood:
             return total, np.zeros(len(model.parameters.free))
         slopes = np.tensordot(vectors.relative_slopes[:, 0], by_relatives)
         return total, slopes + np.tensordot(vectors.born_slopes, by_born)
+
+
+def _run(tasks: Sequence[Callable[[], None]], threaded: bool) -> None:
+    """Each task writes its own rows, so the result does not depend on the number of threads."""
+    threads = min(numba.config.NUMBA_NUM_THREADS, len(tasks)) if threaded else 1
+    if threads == 1:
+        for task in tasks:
+            task()
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(lambda task: task(), tasks))

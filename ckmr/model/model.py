@@ -10,7 +10,7 @@ import numpy as np
 from ckmr.codes import UNKNOWN_SEX
 from ckmr.data.tables import Tables
 from ckmr.errors import InputError
-from ckmr.model.age_weights import group_weights
+from ckmr.model.age_weights import Evidence, gather_evidence, group_weights
 from ckmr.model.biology import build_biology
 from ckmr.model.compiled import STEP, Complexes, Floats, Integers
 from ckmr.model.groups import Groups, cohort_groups, sample_groups
@@ -63,7 +63,8 @@ class Model:
         self.options = resolve_options(settings, tables, exact_ages=groups.exact)
         self.parameters = resolve_parameters(settings.parameters, self.biology, self.options)
         self.observations = build_observations(tables, groups, self.options)
-        self.compared = tables.comparisons and comparison_counts(tables.comparisons, groups)
+        counted = tables.comparisons
+        self.compared = None if counted is None else comparison_counts(counted, groups)
 
         last = int(groups.year.max())
         self.reference_year = last if settings.reference_year is None else settings.reference_year
@@ -97,7 +98,7 @@ class Model:
 
     def stepped(self, values: Floats) -> Complexes:
         """A row of values with a complex step for each free parameter, then one with none."""
-        return values + self._steps
+        return np.add(self._steps, values)
 
     def population(self, values: Floats | Complexes) -> Population:
         sex_ratio, growth_rate, survival = map(complex, values[SEX_RATIO : SURVIVAL + 1].tolist())
@@ -128,7 +129,7 @@ class Model:
 
     def kinship_sums(self, life: Life, pairs: "PairList") -> Complexes:
         """(pair, route) sums, with either animal as the elder."""
-        weights = self.weights(life, pairs.groups)
+        weights = group_weights(pairs.evidence, life.population, np.arange(len(pairs.back)))
         sums = elder_sums(life.breeding, weights, *pairs[1:])
         return sums[: len(sums) // 2] + sums[len(sums) // 2 :]
 
@@ -138,7 +139,8 @@ class Model:
         bits = np.broadcast_to(wanted, first.shape)
         back, lethal = self.groups.back[groups], self.groups.lethal[groups]
         younger = np.roll(elder, len(first))
-        return PairList(groups, back, lethal, elder, younger, np.concatenate([bits, bits]))
+        evidence = gather_evidence(self.groups.evidence, groups)
+        return PairList(evidence, back, lethal, elder, younger, np.concatenate([bits, bits]))
 
     def adult_survival(self, values: Floats) -> float:
         schedule = self.biology.survival
@@ -184,7 +186,7 @@ class Model:
 class PairList(NamedTuple):
     """The groups that some pairs need, and each pair twice as indexes into them."""
 
-    groups: Integers
+    evidence: Evidence
     back: Integers
     lethal: Integers
     elder: Integers

@@ -175,7 +175,9 @@ class Literal:
             for sex in self.weights(elder):
                 rates["POP", sex == "female"] += self.parent(elder, sex) @ born
                 for middle in SEXES:
-                    rates["GGP", sex == middle == "female"] += self.through(elder, sex, middle) @ born
+                    rates["GGP", sex == middle == "female"] += (
+                        self.through(elder, sex, middle) @ born
+                    )
             for middle in SEXES:
                 rates["FTP", middle == "female"] += self.through(elder, None, middle) @ born
         for sex in SEXES:

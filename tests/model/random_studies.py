@@ -35,7 +35,10 @@ class Case:
         """Every parameter that can have an effect is free, starting from its value."""
         if samples is None:
             samples, pairs = self.frames()
-        use, cycle = set(self.sections["kin"]["use"]), self.sections["life_history"]["breeding_cycle"]
+        use, cycle = (
+            set(self.sections["kin"]["use"]),
+            self.sections["life_history"]["breeding_cycle"],
+        )
         idle = {"skip_fraction"} if cycle == 1 else set()
         if "HSP" not in use:
             idle |= {name for name in self.values if name.startswith(("same", "skip", "breeding"))}

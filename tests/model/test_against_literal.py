@@ -25,7 +25,9 @@ def assert_matches(case, tolerance):
         assert table[f"{kind}_line"].to_numpy() == pytest.approx(line, rel=tolerance, abs=1e-15)
         total = expected[kind == ROUTE_KIND].sum()
         assert total == pytest.approx((line + other).sum(), rel=tolerance, abs=1e-14)
-    assert -study.log_likelihood(case.values) == pytest.approx(literal.nll(case.pairs), rel=tolerance)
+    assert -study.log_likelihood(case.values) == pytest.approx(
+        literal.nll(case.pairs), rel=tolerance
+    )
 
 
 @pytest.mark.parametrize("seed", range(60))
