@@ -136,6 +136,7 @@ class Settings(Section):
     """`label` says what the data are, such as "Simulated data"; every output shows it."""
 
     label: str | None = None
+    length_unit: str | None = None  # only a word for the axes of plots
     reference_year: Year | None = None
     report_years: Annotated[tuple[Year, ...], Field(max_length=500)] | None = None
     life_history: LifeHistory = Field(default_factory=LifeHistory)

@@ -21,6 +21,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ckmr.study import load_study
 
     study = load_study(arguments.study)
+    misfits: list[str] = []
     if arguments.out is None:
         scenarios = _refuse_if_all_bad(study.scenarios())
     else:
@@ -28,10 +29,12 @@ def run(arguments: argparse.Namespace) -> int:
 
         with staged_output(arguments.out, kind="fit", names=KNOWN_FILES) as stage:
             scenarios = _refuse_if_all_bad(study.scenarios())
-            write_results(scenarios, stage)
+            misfits = write_results(scenarios, stage)
         print(f"Wrote report.html, tables and plots in {printable(arguments.out)}", file=sys.stderr)
     print(_printed(scenarios, as_json=arguments.json, as_table=bool(study._scenarios)), end="")
     _warn(scenarios)
+    for misfit in misfits:
+        print(f"warning: {printable(misfit)}", file=sys.stderr)
     # Finding no kin pairs is a result, not a failure.
     failed = [fit for fit in scenarios if not fit.converged and any(fit.observed.values())]
     return 1 if failed or scenarios.errors else 0

@@ -16,9 +16,9 @@ MOST_TRIES_PER_DRAW = 2000
 def draw_values(fit: Fit, draws: int, random: np.random.Generator) -> Floats:
     """(draw, parameter) values from a quadratic −lnL on the fit's log scale, cut at its limits.
 
-    Inside the limits that is the fit's own covariance. On a limit, that covariance has no width
-    across the limit and would hide risk, so the information in the kin pairs' scores replaces it,
-    and draws are thinned by the slope with which the likelihood presses on the limit.
+    Inside the limits that is the fit's own covariance. On a limit, that covariance may have no
+    width across the limit and would hide risk, so the information in the kin pairs' scores replaces
+    it, and draws are thinned by the slope with which the likelihood presses on the limit.
     """
     search, best = Search(fit.study._model), fit._values
     values, centre = np.tile(best, (draws, 1)), search.coordinates(best)

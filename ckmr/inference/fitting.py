@@ -142,7 +142,7 @@ def _result(
             observed=observed,
             estimates=estimates,
             standard_errors=errors,
-            animals=model.tables.samples and len(model.tables.samples.ids),
+            animals=None if model.tables.samples is None else len(model.tables.samples.ids),
             free=space.free_names,
             at_bound=at_bound,
         )

@@ -34,7 +34,8 @@ def parameter_values(model: Model, given: Any) -> Floats:
         # A fit's `estimates` can be handed back whole: what it derived is derived again.
         derived = set(_DERIVED) | (set(NAMES) - set(space.names))
         whole = "adult_females" in given
-        return model.values_from({n: v for n, v in given.items() if not (whole and n in derived)})
+        kept = {str(n): value for n, value in given.items() if not (whole and n in derived)}
+        return model.values_from(kept)
     if np.shape(given) != space.free.shape:
         raise InputError(f"expected a value for each of {', '.join(space.free_names)}")
     return model.values_from(dict(zip(space.free_names, given, strict=True)))

@@ -126,7 +126,7 @@ class Walk:
         return crossing if self.refit(crossing).converged else None
 
     def _why_open(self, edge: End, rise: float, drop: float) -> str:
-        value = self.target.value(edge.position)
+        value = round(self.target.value(edge.position), 8)  # hides the step inside the edge
         shape = "the profile is flat" if abs(edge.position - self.centre) > FURTHEST_SHOWN else ""
         return (
             f"{shape}{': ' if shape else ''}-lnL has risen by only {rise:.2f} of {drop:.2f} at "

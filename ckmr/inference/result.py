@@ -12,6 +12,7 @@ import pandas as pd
 from ckmr.errors import FitError, InputError
 from ckmr.inference.uncertainty import Uncertainty, normal_quantile, wald_interval
 from ckmr.model.compiled import Floats
+from ckmr.model.parameters import NAMES
 
 if TYPE_CHECKING:
     from ckmr.inference.diagnostics import Diagnostics
@@ -119,15 +120,11 @@ class Fit:
             return "at bound"
         if name in self.free:
             return "estimated" if self.converged else "not converged"
-        row = self._uncertainty.names.index(name)
-        depends = self._uncertainty.spread[row].any() or self._uncertainty.flat[row].any()
-        if name == "total_abundance" and "fecundity" in self.settings.get("life_history", {}):
+        history = self.settings.get("life_history", {})
+        if name == "total_abundance" and "fecundity" in history:
             return "implied"
-        return (
-            "derived"
-            if depends or row >= self._uncertainty.names.index("adult_females")
-            else "fixed"
-        )
+        replaced = name == "sex_ratio" and "birth_sex_ratio" in history
+        return "derived" if replaced or name not in NAMES else "fixed"
 
     def abundance(
         self,
@@ -150,7 +147,8 @@ class Fit:
             return list(self.settings.get("report_years") or [self.reference_year])
         years = list(years) if np.iterable(years) and not isinstance(years, str) else [years]
         for year in years:
-            if not (isinstance(year, Real) and abs(year - self.reference_year) <= FURTHEST_YEAR):
+            distance = abs(float(year) - self.reference_year) if isinstance(year, Real) else np.inf
+            if not distance <= FURTHEST_YEAR:
                 raise InputError(
                     f"{year!r} is not a year within {FURTHEST_YEAR} of {self.reference_year}"
                 )
@@ -171,7 +169,10 @@ class Fit:
         self, rows: list[Any], index: pd.Index, level: float, symmetric: bool, **more: Any
     ) -> pd.DataFrame:
         reach = normal_quantile(level)
-        numbers = [(*row[1:], *wald_interval(*row, reach, symmetric=symmetric)) for row in rows]
+        numbers = [
+            (value, error, *wald_interval(name, value, error, reach, symmetric=symmetric))
+            for name, value, error in rows
+        ]
         columns = np.array(numbers, dtype=float).reshape(-1, 4).T
         names = ("estimate", "standard_error", "lower", "upper")
         table = pd.DataFrame(dict(zip(names, columns, strict=True)) | more, index=index)

@@ -79,6 +79,7 @@ class Scenarios:
             row |= {f"abundance_{year:g}": adults.estimate, f"cv_{year:g}": adults.cv}
         row |= {key: fit.estimates.get(key) for key in ("sex_ratio", "growth_rate", "survival")}
         row |= {"nll": fit.nll, "aic": fit.aic, "same_mtdna": fit.expected_same_mtdna}
+        row |= {"mtdna": fit.mtdna, "likelihood": fit.likelihood}
         row |= {f"expected_{kind}": count for kind, count in fit.expected_by_kind.items()}
         notes = [f"At a bound: {', '.join(fit.at_bound)}."] if fit.at_bound else []
         notes += [f"Uninformed: {', '.join(fit.uninformed)}."] if fit.uninformed else []
@@ -130,7 +131,7 @@ def _column_order(years: Sequence[float]) -> list[str]:
         *(f"expected_{kind}" for kind in KINDS),
         "same_mtdna",
         *(f"observed_{kin}" for kin in CLASSES),
-        *("fixed", "status", "note", "data"),
+        *("mtdna", "likelihood", "fixed", "status", "note", "data"),
     ]
 
 

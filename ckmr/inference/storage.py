@@ -13,6 +13,7 @@ from ckmr.errors import InputError, Problem
 from ckmr.inference.result import Fit
 from ckmr.inference.scenarios import Scenarios, planned_studies
 from ckmr.inference.uncertainty import Uncertainty
+from ckmr.model.compiled import Floats
 
 if TYPE_CHECKING:
     from ckmr.study import Study
@@ -35,9 +36,15 @@ def fits_json(result: Fit | Scenarios) -> str:
 def _entry(fit: Fit) -> dict[str, Any]:
     known = fit._uncertainty
     arrays = {name: getattr(known, name) for name in ("values", "spread", "flat")}
-    state = {name: np.where(np.isfinite(a), a, None).tolist() for name, a in arrays.items()}
+    state = {name: _with_nulls(array) for name, array in arrays.items()}
     public = {entry.name: getattr(fit, entry.name) for entry in _FIELDS}
     return public | {"aic": fit.aic, "state": {"names": known.names, **state}}
+
+
+def _with_nulls(array: Floats) -> list[Any]:
+    cells = array.astype(object)
+    cells[~np.isfinite(array)] = None
+    return cells.tolist()
 
 
 def _failure(scenarios: Scenarios, name: str) -> dict[str, Any]:

@@ -31,6 +31,7 @@ class ProfileSurface:
     """
 
     names: tuple[str, str]
+    year: int  # of any count of animals
     label: str | None
     estimates: tuple[float, float]
     rise: pd.DataFrame
@@ -78,6 +79,7 @@ def profile_surface(fit: Fit, first: str, second: str, *, points: int) -> Profil
     one, other = (target.value(target(best.x)[0]) for target in targets)
     return ProfileSurface(
         names=(first, second),
+        year=fit.reference_year,
         label=fit.label,
         estimates=(one, other),
         rise=pd.DataFrame(rise, index, columns),

@@ -46,8 +46,8 @@ def plot_adult_projection(
     ax, colour = axes_or_new(ax), COLOURS[0]
     for level, alpha in ((0.95, 0.15), (0.5, 0.3)):
         table = projection.summary(level=level)
-        band = {"color": colour, "alpha": alpha, "linewidth": 0, "label": f"{level:.0%} of draws"}
-        ax.fill_between(table.index, table["lower"], table["upper"], **band)
+        band, label = (table.index, table["lower"], table["upper"]), f"{level:.0%} of draws"
+        ax.fill_between(*band, color=colour, alpha=alpha, linewidth=0, label=label)
     ax.plot(table["estimate"], color=colour, label="At the estimates")
     ax.set(xlabel="Year", ylabel="Adults")
     # Growth compounds, so the widest band's top would flatten everything else.

@@ -28,11 +28,8 @@ def number(value: float | None, digits: int = 4) -> str:
 def aligned(rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> list[str]:
     """Lines of a table, with the columns in `left` flush left and the rest flush right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    sides = [str.ljust if index in left else str.rjust for index in range(len(widths))]
-    return [
-        "  ".join(side(*cell) for side, *cell in zip(sides, row, widths, strict=True)).rstrip()
-        for row in rows
-    ]
+    layouts = [f"{'<' if index in left else '>'}{width}" for index, width in enumerate(widths)]
+    return ["  ".join(map(format, row, layouts)).rstrip() for row in rows]
 
 
 def _heading(fit: "Fit") -> list[str]:
@@ -105,9 +102,10 @@ def fit_html(fit: "Fit") -> str:
 def profile_text(profile: "Profile") -> str:
     name = profile.name if profile.year is None else f"{profile.name} in {profile.year:g}"
     lower, upper = (number(end) or "(open)" for end in profile.interval)
+    level = f"{profile.level:.1%}" if profile.level < 0.9995 else "over 99.9%"
     lines = [
         f"Profile of {name}" + (f": {profile.label}" if profile.label else ""),
-        f"Estimate {number(profile.estimate)}; {profile.level:.1%} interval {lower} to {upper} "
+        f"Estimate {number(profile.estimate)}; {level} interval {lower} to {upper} "
         f"(-lnL within {profile.drop:.3g}).",
     ]
     return "\n".join(_wrapped([*lines, *profile.warnings]))

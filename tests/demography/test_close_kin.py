@@ -137,7 +137,7 @@ def test_draws_have_the_fit_s_covariance_where_no_limit_is_near(study):
 def test_on_a_limit_the_draws_follow_the_likelihood_itself(study):
     study = study.replace({"parameters.survival": {"upper": 0.85}, "parameters.sex_ratio": 1.3})
     fit = study.fit()
-    assert fit.standard_errors["growth_rate"] is None
+    assert "survival" in fit.at_bound
     draws = from_fit(fit).draws
     assert draws["survival"].max() <= 0.85
     biology = build_biology(study._settings.life_history, None, siblings=False)
