@@ -22,12 +22,12 @@ class Duplicates:
     kept: np.ndarray  # for each, the row that stands for the animal
     mismatches: np.ndarray
     compared: np.ndarray
+    copied: np.ndarray  # equal even in its gaps: one result entered twice, which shows no errors
 
     def error_rate(self) -> float | None:
         """Errors per call, or None with too few calls to tell. Either call of two can be wrong."""
-        if self.compared.sum() < 1000:
-            return None
-        return float(self.mismatches.sum() / self.compared.sum() / 2)
+        compared = self.compared[~self.copied].sum()
+        return float(self.mismatches.sum() / compared / 2) if compared >= 1000 else None
 
 
 def find_duplicates(calls: np.ndarray, *, progress: bool = False) -> Duplicates:
@@ -59,4 +59,5 @@ def find_duplicates(calls: np.ndarray, *, progress: bool = False) -> Duplicates:
     one, other = calls[extra], calls[keeper[extra]]
     compared = (one != MISSING) & (other != MISSING)
     mismatches = (compared & (one != other)).sum(axis=1)
-    return Duplicates(extra, keeper[extra], mismatches, compared.sum(axis=1))
+    copied = (one == other).all(axis=1)
+    return Duplicates(extra, keeper[extra], mismatches, compared.sum(axis=1), copied)

@@ -181,8 +181,9 @@ def _judge_second_order(
 ) -> list[str]:
     if not separable:
         return [
-            f"{panel} cannot find HSPs: a threshold that keeps out unrelated and distant pairs "
-            f"would let through only {second.detection:.0%} of them. None are listed, so leave "
+            f"{panel} cannot find HSPs: a threshold that holds the false ones to "
+            f"{second.false_pair_limit:.2g} would let through only {second.detection:.0%} of the "
+            "true ones. None are listed, so leave "
             'them out of the fit, with use = ["POP"] under [kin]'
         ]
     warnings = []

@@ -73,7 +73,7 @@ class Selection:
         )
         removed = "; ".join(f"{count} ({step})" for step, count in zip(steps, counts, strict=True))
         raise InputError(
-            f"only {left} usable {things}, and finding kin needs at least {fewest}"
+            f"finding kin needs at least {fewest} usable {things}, not {left}"
             + (f". Quality control removed: {removed}" if removed else "")
         )
 

@@ -2,13 +2,17 @@
 
 import os
 import re
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from ckmr.data.problems import Problems, quoted
+from ckmr.data.cells import name_key
+from ckmr.data.problems import Problems, listed, quoted
 from ckmr.data.reader import Table
-from ckmr.errors import InputError
+from ckmr.data.samples import SAMPLE_COLUMNS
+from ckmr.errors import MOST_PROBLEMS_SHOWN, InputError, Problem
 from ckmr.genetics.calls import (
     AAO,
     AB,
@@ -30,6 +34,11 @@ NUMBERS: dict[float, int] = {0: AAO, 1: AB, 2: BBO, -9: MISSING}
 LETTERS = {name: code for code, name in enumerate(CALL_NAMES) if name}
 LETTERS |= {"BA": AB, "OA": AO, "OB": BO, "OO": MISSING}
 _ALLELE_COLUMN = re.compile(r"(.+)[_.:\- ](?:(a|ref)|b|alt)", re.IGNORECASE)
+# Columns that describe the sample. Some, such as a sex or a population of 1 or 2, look like loci.
+DESCRIPTIONS = frozenset(
+    map(name_key, (*SAMPLE_COLUMNS, "pop", "population", "site", "plate", "well"))
+) | {"note", "notes", "comment", "comments", "remark", "remarks"}
+CODES = "0, 1, 2 or AA, AO, AB, BB, BO, OO, AAO, BBO, and blank, NA or -9 for no call"
 
 
 def read_genotypes(source: Source, *, progress: bool = False) -> Genotypes:
@@ -42,7 +51,13 @@ def read_genotypes(source: Source, *, progress: bool = False) -> Genotypes:
         return read_vcf(source, progress=progress)
     problems = Problems()
     samples = read_sample_table(source, "genotypes", problems)
-    table, columns = samples.table, samples.marker_columns
+    table = samples.table
+    described = [k for k in samples.marker_columns if name_key(table.names[k]) in DESCRIPTIONS]
+    columns = [k for k in samples.marker_columns if k not in described]
+    warnings = samples.warnings
+    if described:
+        ignored = listed(table.names[k] for k in described)
+        warnings += (f"{table.source}: ignored columns that are not loci: {ignored}",)
     if not columns:
         problems.add(table.header_problem("has no loci; give one column per SNP after `id`"))
     names = pd.Index([table.names[column] for column in columns], dtype=object)
@@ -51,10 +66,10 @@ def read_genotypes(source: Source, *, progress: bool = False) -> Genotypes:
     alleles = _allele_columns(table, columns)
     refuse_size(len(table), len(alleles or columns), table.source)
     if alleles:
-        return _from_read_counts(samples, alleles, problems)
+        return replace(_from_read_counts(samples, columns, alleles, problems), warnings=warnings)
     calls = _decode(table, columns, problems)
     problems.raise_any()
-    return Genotypes(tuple(samples.ids), tuple(names), calls, warnings=samples.warnings)
+    return Genotypes(tuple(samples.ids), tuple(names), calls, warnings=warnings)
 
 
 def _allele_columns(table: Table, columns: list[int]) -> dict[str, tuple[int, int]]:
@@ -68,13 +83,16 @@ def _allele_columns(table: Table, columns: list[int]) -> dict[str, tuple[int, in
 
 
 def _from_read_counts(
-    samples: SampleTable, alleles: dict[str, tuple[int, int]], problems: Problems
+    samples: SampleTable,
+    columns: list[int],
+    alleles: dict[str, tuple[int, int]],
+    problems: Problems,
 ) -> Genotypes:
     first, second = (list(side) for side in zip(*alleles.values(), strict=True))
-    for column in sorted(set(samples.marker_columns) - {*first, *second}):
+    for column in sorted(set(columns) - {*first, *second}):
         cause = (
             f"column {quoted(samples.table.names[column])} has no partner; read counts need "
-            "NAME_A and NAME_B for each locus, and no other column but `id`"
+            "NAME_A and NAME_B for each locus. If it is not a locus, delete it"
         )
         problems.add(samples.table.header_problem(cause))
     counts = [samples.read_counts(side, problems) for side in (first, second)]
@@ -89,7 +107,7 @@ def _from_read_counts(
     loci = np.array(list(alleles), dtype=object)
     shallow = tuple((locus, TOO_FEW_READS) for locus in loci[~deep])
     calls = calls.compress(deep, axis=1)
-    return Genotypes(tuple(samples.ids), tuple(loci[deep]), calls, shallow, samples.warnings)
+    return Genotypes(tuple(samples.ids), tuple(loci[deep]), calls, shallow)
 
 
 def _decode(table: Table, columns: list[int], problems: Problems) -> np.ndarray:
@@ -100,8 +118,7 @@ def _decode(table: Table, columns: list[int], problems: Problems) -> np.ndarray:
         spellings.update(text.upper() for text in texts)
         codes = np.array([_code(text, table) for text in texts], dtype=np.int8)
         by_locus[place] = codes[index]
-        if (codes == UNKNOWN).any():
-            _report_unknown(by_locus[place] == UNKNOWN, table, column, problems)
+    _report_unknown(by_locus == UNKNOWN, table, columns, problems)
     if spellings & LETTERS.keys() and any(_is_numeric_call(text, table) for text in spellings):
         _report_mixture(table, columns, problems)
     calls = np.ascontiguousarray(by_locus.T)
@@ -123,13 +140,33 @@ def _is_numeric_call(text: str, table: Table) -> bool:
     return not text.isalpha() and _code(text, table) in (AAO, AB, BBO)
 
 
-def _report_unknown(unknown: np.ndarray, table: Table, column: int, problems: Problems) -> None:
-    advice = "use 0, 1, 2 or AA, AO, AB, BB, BO, OO, AAO, BBO, and blank, NA or -9 for no call"
+def _report_unknown(
+    unknown: np.ndarray, table: Table, columns: list[int], problems: Problems
+) -> None:
+    """`unknown` is (loci, samples). A fault of a whole file or column is reported once."""
 
-    def cause(row: int) -> str:
-        return f"{quoted(table.cell(row, column))} is not a genotype; {advice}"
+    def problem(place: int, row: int, advice: str) -> Problem:
+        cause = f"{quoted(table.cell(row, columns[place]))} is not a genotype{advice}"
+        return table.problem(row, cause, columns[place])
 
-    problems.add_rows(unknown, lambda row: table.problem(row, cause(row), column))
+    faults = unknown.sum(axis=1)
+    faulty = np.flatnonzero(faults)
+    if len(faulty) > max(MOST_PROBLEMS_SHOWN, len(columns) / 2):
+        advice = (
+            f", nor are {faults.sum() - 1:,} other cells in {len(faulty):,} columns; use {CODES}. "
+            "Counts of reads need two columns per locus, NAME_A and NAME_B"
+        )
+        problems.add(problem(faulty[0], int(unknown[faulty[0]].argmax()), advice))
+        return
+    for place in faulty:
+        if faults[place] > max(2, len(table) / 2):
+            advice = (
+                f", nor are {faults[place] - 1:,} other cells in this column. If it is not a "
+                f"locus, delete it; otherwise use {CODES}"
+            )
+            problems.add(problem(place, int(unknown[place].argmax()), advice))
+        else:
+            problems.add_rows(unknown[place], partial(problem, place, advice=f"; use {CODES}"))
 
 
 def _report_mixture(table: Table, columns: list[int], problems: Problems) -> None:

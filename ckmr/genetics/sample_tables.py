@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ckmr.data.cells import name_key
-from ckmr.data.problems import Problems, quoted
+from ckmr.data.problems import Problems, listed, quoted
 from ckmr.data.reader import Table, read_table
 from ckmr.errors import InputError
 
 Source = str | os.PathLike[str] | pd.DataFrame
 
-ID_NAMES = ("id", "sample_id", "sample", "iid")
+ID_NAMES = ("id", "sample_id", "sample_name", "sample", "individual", "indiv", "ind", "iid")
 PLINK_COLUMNS = ("fid", "iid", "pat", "mat", "sex", "phenotype")
 _WHOLE_OR_DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+)?")
 
@@ -73,9 +73,16 @@ def read_sample_table(source: Source, name: str, problems: Problems) -> SampleTa
     table = read_table(source, name=name, expect=ID_NAMES)
     if not len(table):
         raise InputError(table.header_problem("has no samples"))
+    column = table.find(*ID_NAMES)
     # R and pandas write their row names under no heading.
-    unnamed = table.find(*ID_NAMES) is None and table.names[0] in ("", "Unnamed: 0")
-    column = 0 if unnamed else table.require(*ID_NAMES)
+    if column is None and table.names[0] in ("", "Unnamed: 0"):
+        column = 0
+    if column is None:
+        cause = (
+            f"has no column 'id'; its columns are {listed(table.names, 6)}. Give one row for each "
+            "sample, with its ID in a column named id"
+        )
+        raise InputError(table.header_problem(cause))
     ids = table.labels(column)
     problems.add_rows(ids == "", lambda row: table.problem(row, "the ID is blank", column))
 

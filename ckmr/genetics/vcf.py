@@ -43,10 +43,12 @@ def read_vcf(source: str | os.PathLike[str], *, progress: bool = False) -> Genot
     loci, rows, unusable = [], [], []
     with files.reading(label), _open(files.find_file(source, None)) as stream:
         header = _header_lines(stream)
+        # Only the sample names matter, and many programs write meta lines that vcfpy refuses.
+        essentials = io.StringIO("##fileformat=VCFv4.2\n" + header[-1])
         # What vcfpy warns of concerns fields that are not used here.
         with warnings.catch_warnings(action="ignore", category=vcfpy.exceptions.VCFPyWarning):
             try:
-                reader = vcfpy.Reader.from_stream(io.StringIO("".join(header)))  # type: ignore[arg-type]
+                reader = vcfpy.Reader.from_stream(essentials)  # type: ignore[arg-type]
             except faults as error:
                 cause = f"is not a valid VCF file: {_first_line(error)}"
                 raise InputError(Problem(cause, label)) from None
@@ -89,7 +91,7 @@ def _open(path: Path) -> io.TextIOWrapper:
 
 def _header_lines(stream: io.TextIOWrapper) -> list[str]:
     lines = [stream.readline()]
-    while lines[-1].startswith("##"):
+    while lines[-1].startswith("##") or lines[-1].isspace():
         lines.append(stream.readline())
     return lines
 

@@ -7,6 +7,7 @@ import pytest
 from ckmr.errors import InputError
 from ckmr.genetics import read_genotypes
 from ckmr.simulation.genotypes import simulate_genotypes
+from tests.genetics.populations import unrelated_table
 
 EXPECTED = [["007", "AAO", "AB", ""], ["7", "BBO", "", "AB"]]
 VCF_HEAD = (
@@ -33,7 +34,7 @@ def read(tmp_path, text, name="genotypes.csv"):
         "ID;a;b;c\n007;0;1,00;-9\n7;2;-;1\n",
         '"","a","b","c"\n"007",0.0,1.0,NA\n"7",2.0,NA,1.0\n',
         "id\ta\tb\tc\n007\tAAO\tab\tOO\n7\tBBO\t\tBA\n",
-        "id,a,b,c\n007,AA,AB,\n7,BB,,AB\n",
+        "Individual,a,b,c\n007,AA,AB,\n7,BB,,AB\n",
         "FID IID PAT MAT SEX PHENOTYPE a b c\nf 007 0 0 1 -9 0 1 NA\nf 7 0 0 2 -9 2 NA 1\n",
     ],
 )
@@ -64,6 +65,26 @@ def test_unknown_codes_and_repeated_ids_are_reported_together_with_their_place(t
     assert (code.line, code.column, repeat.line, repeat.column) == (3, "b", 4, "id")
     assert "'3' is not a genotype" in code.cause
     assert "ID 'x' is also on line 2" in repeat.cause
+
+
+@pytest.mark.parametrize("loci", ["a\nx,1,Reef,1", "a_A,a_B\nx,1,Reef,30,30"])
+def test_columns_that_describe_the_sample_are_ignored_aloud(tmp_path, loci):
+    genotypes = read(tmp_path, "id,Sex,site," + loci)
+    assert genotypes.to_frame().to_dict("list") == {"id": ["x"], "a": ["AB"]}
+    assert genotypes.warnings[0].endswith("not loci: 'Sex', 'site'")
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda table: table.assign(boat="Ann"), "nor are 9 other cells in this column"),
+        (lambda table: table.replace({0: "CC", 1: "CT", 2: "TT"}), "299 other cells in 30 columns"),
+    ],
+)
+def test_a_fault_of_a_whole_column_or_file_is_reported_once(change, cause):
+    with pytest.raises(InputError, match=cause) as caught:
+        read_genotypes(change(unrelated_table(0, animals=10, loci=30)))
+    assert len(caught.value.problems) == 1
 
 
 @pytest.mark.parametrize(
@@ -119,6 +140,12 @@ def test_vcf(tmp_path, compress):
 def test_bad_vcf(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         read(tmp_path, text, "calls.vcf")
+
+
+@pytest.mark.parametrize("meta", ["##filtered by hand", "##INFO=<ID=AF>", '##contig=<ID="1', ""])
+def test_vcf_meta_lines_do_not_matter(tmp_path, meta):
+    text = VCF_HEAD.replace("##FORMAT", meta + "\n##FORMAT") + record(1, "0/0", "0/1")
+    assert read(tmp_path, text, "calls.vcf").to_frame()["c1:1"].tolist() == ["AAO", "AB"]
 
 
 def test_vcf_ids_are_read_as_a_table_reads_them(tmp_path):

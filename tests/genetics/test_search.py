@@ -158,6 +158,13 @@ def test_three_samples_of_one_animal_leave_the_best_typed():
     ]
 
 
+def test_rows_entered_twice_say_nothing_of_the_error_rate():
+    table = unrelated_table(6)
+    search = find_kin(pd.concat([table, table[:10].assign(id=list("abcdefghij"))]))
+    assert len(search.duplicates) == 10
+    assert "1.0% of calls (assumed)" in search.summary()
+
+
 def test_two_populations_are_warned_of():
     rng = np.random.default_rng(7)
     shared = rng.uniform(0.2, 0.8, 1500)
@@ -197,7 +204,7 @@ def test_only_samples_in_both_tables_are_compared():
 @pytest.mark.parametrize(
     ("table", "cause"),
     [
-        (unrelated_table(10, animals=1), "only 1 usable samples"),
+        (unrelated_table(10, animals=1), "at least 10 usable samples, not 1"),
         (unrelated_table(10).replace([0, 1, 2], -9), r"200 \(sample, low call rate\)"),
         (unrelated_table(10).replace([1, 2], 0), r"400 \(locus, low minor allele frequency\)"),
     ],
