@@ -1,5 +1,6 @@
 """What every TOML section shares: strict keys, and errors in the user's words."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
@@ -111,6 +112,8 @@ def _describe(fault: "ErrorDetails") -> str:
         shown = str(value).lower()
     elif isinstance(value, str):
         shown = f'"{value}"'
+        if "number" in cause and re.fullmatch(r"-?\d+(\.\d+)?", value):
+            cause += ", without quotes"
     elif isinstance(value, int) and abs(value) > 1e60:
         shown = "a huge number"
     elif isinstance(value, int | float | list | tuple):

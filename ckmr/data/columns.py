@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from ckmr.codes import MISSING
 from ckmr.data.cells import Texts, name_key, objects
+from ckmr.data.hints import with_encoding, with_stray_rows
 from ckmr.data.options import Source
 from ckmr.data.problems import Problems, counted, listed, quoted
-from ckmr.data.reader import read_table
+from ckmr.data.reader import Table, read_table
 from ckmr.data.tables import Floats, Integers, Places
 from ckmr.errors import InputError, Problem
 from ckmr.output import printable
@@ -34,6 +35,17 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     checksums: dict[str, str] = field(default_factory=dict)
+    tables: list[Table] = field(default_factory=list)
+
+    @property
+    def not_utf8(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(t.source for t in self.tables if t.encoding_assumed))
+
+    def raise_any(self) -> None:
+        try:
+            self.problems.raise_any()
+        except InputError as error:
+            raise with_encoding(with_stray_rows(error, self.tables), self.not_utf8) from None
 
 
 class Columns:
@@ -57,6 +69,7 @@ class Columns:
             decimal=given.decimal,
             missing=given.missing,
         )
+        reading.tables.append(self.table)
         self._used: set[int] = set()
         self._positions = self._find_all()
 
@@ -142,7 +155,7 @@ class Columns:
         return quoted(self.table.cell(row, self._positions[name]))
 
     def refuse(self, faulty: Flags, name: str | None, cause: str | Callable[[int], str]) -> None:
-        """Report the `faulty` rows. In the cause, `{}` stands for the cell and `{id}` for the ID."""
+        """Report the `faulty` rows. In the cause, `{}` is the cell and `{id}` the ID."""
 
         def describe(row: int) -> Problem:
             position = self._positions.get(name or "")

@@ -5,9 +5,10 @@ import numpy as np
 from ckmr.codes import FEMALE, MALE, MISSING, MOST_SAMPLING_YEARS, UNKNOWN_SEX
 from ckmr.data.age_tables import oldest_living_age
 from ckmr.data.columns import Flags
+from ckmr.data.hints import with_encoding
 from ckmr.data.problems import Problems, counted, listed, quoted
 from ckmr.data.tables import AgeLengthKey, Floats, Samples, Tables
-from ckmr.errors import Problem
+from ckmr.errors import InputError, Problem
 from ckmr.settings import Curve, Growth, Settings
 
 # Standard deviations from every possible mean. Chance gives one such value in 10^11.
@@ -35,7 +36,10 @@ def check_tables(tables: Tables, settings: Settings) -> None:
                 problems.add(samples.places.problem(int(by_length.argmax()), cause, "length"))
         _check_ages(samples, tables, problems)
         _check_lethal(samples, tables, settings, problems)
-    problems.raise_any()
+    try:
+        problems.raise_any()
+    except InputError as error:
+        raise with_encoding(error, tables.not_utf8) from None
 
 
 def _method_cvs(samples: Samples, growth: Growth) -> Floats:

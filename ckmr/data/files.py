@@ -20,6 +20,7 @@ from ckmr.sections import nearest
 MOST_BYTES = 1_000_000_000
 LONGEST_LINE = 8_000_000
 _BLOCK = 1 << 20
+_AS_WINDOWS_1252 = "ckmr-windows-1252"
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -30,8 +31,7 @@ _MARKS = (
 )
 _ENCODING_NAMES = {
     "utf-8-sig": "UTF-8 with a byte-order mark",
-    "cp1252": "Windows-1252 or Latin-1 (assumed, as it is not UTF-8)",
-    "latin-1": "Latin-1 (assumed, as it is not UTF-8)",
+    "latin-1": "Windows-1252 or Latin-1 (assumed, as it is not UTF-8)",
 }
 _NOT_TABLES = {
     b"%PDF": "a PDF",
@@ -110,7 +110,20 @@ class TextFile:
 
     def open(self) -> IO[str]:
         # Any line end becomes \n.
-        return io.TextIOWrapper(_open_bytes(self.path, self.compressed), self.encoding)
+        stream = _open_bytes(self.path, self.compressed)
+        if self.encoding_assumed:
+            # Rows added in another program leave one file in two encodings.
+            return io.TextIOWrapper(stream, "utf-8", errors=_AS_WINDOWS_1252)
+        return io.TextIOWrapper(stream, self.encoding)
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    byte = error.object[error.start : error.start + 1]
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
+
+
+codecs.register_error(_AS_WINDOWS_1252, _as_windows_1252)
 
 
 def _open_bytes(path: Path, compressed: bool) -> IO[bytes]:
@@ -144,7 +157,7 @@ def inspect_text(path: Path, source: str, encoding: str | None, most_lines: int)
             cause = f'unknown encoding {quoted(encoding)}; use a name such as "utf-8" or "cp1250"'
             raise InputError(Problem(cause, source)) from None
     known = marked or encoding
-    for candidate in [known] if known else ["utf-8", "cp1252", "latin-1"]:
+    for candidate in [known] if known else ["utf-8", "latin-1"]:
         with _open_bytes(path, compressed) as stream:
             lines, decoded = _count_lines(stream, candidate, source, most_lines)
         if decoded:

@@ -104,7 +104,8 @@ def find_layout(
 
 
 def _is_comment(cells: Sequence[str]) -> bool:
-    return cells[0].lstrip().startswith("#") and not any(cells[1:])
+    # A table copied from Markdown brings its fence of backticks along.
+    return cells[0].lstrip().startswith(("#", "```")) and not any(cells[1:])
 
 
 class _Body:

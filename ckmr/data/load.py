@@ -55,7 +55,7 @@ def read_tables(
     if reading.problems.total and settings is not None and complete:
         with reading.problems.collecting():
             check_tables(tables, settings)
-    reading.problems.raise_any()
+    reading.raise_any()
     return tables
 
 
@@ -84,6 +84,7 @@ def _add_age_tables(tables: Tables, given: Mapping[str, Any], reading: Reading) 
         notes=tuple(reading.notes),
         warnings=tuple(reading.warnings),
         checksums=reading.checksums,
+        not_utf8=tables.not_utf8 or reading.not_utf8,
         **read,
     )
 
@@ -100,7 +101,7 @@ def replace_tables(tables: Tables, *, folder: Path, source: str | None, **given:
         checksums={name: value for name, value in tables.checksums.items() if name not in gone},
     )
     tables = _add_age_tables(tables, given, reading)
-    reading.problems.raise_any()
+    reading.raise_any()
     return tables
 
 

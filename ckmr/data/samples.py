@@ -42,6 +42,11 @@ _SEXES = (
 _LETHAL = dict.fromkeys(("true", "t", "yes", "y", "1", "dead", "lethal"), 1) | dict.fromkeys(
     ("false", "f", "no", "n", "0", "alive", "live", "non-lethal", "nonlethal"), 0
 )
+_NOT_TYPED = re.compile(
+    r"n[./]?d\.?|unk|tbd|pending|fail(ed)?|no (data|call|result)|(not |un)(typed|sequenced)"
+    r"|-9+|\?+|#\w+[!?]",
+    re.IGNORECASE,
+)
 _AGE_PLUS = re.compile(r"(?<=\d) ?\+$")
 
 
@@ -262,6 +267,11 @@ def _read_methods(columns: Columns, default: str | None) -> tuple[Integers, tupl
 
 def _read_haplotypes(columns: Columns) -> tuple[Integers, tuple[str, ...]]:
     codes, names = _categories(*columns.distinct("haplotype"), fold=False)
+    if doubtful := [name for name in names if _NOT_TYPED.fullmatch(name)]:
+        columns.warn(
+            f"{listed(doubtful)} counted as a haplotype, shared by all who have it; if it means "
+            f'not typed, blank it, or set missing = ["{quoted(doubtful[0])[1:-1]}"] for this file'
+        )
     spellings: dict[str, str] = {}
     others = [spellings.setdefault(name.casefold(), name) for name in names]
     if len(spellings) < len(names):

@@ -21,6 +21,7 @@ _FILE_NAME = re.compile(
     r'"([^"\n]*\.(?:csv|tsv|tab|txt|dat|gz|xls[xmb]?|ods|kin0?|raw|toml|\w+SibDyad))"',
     re.IGNORECASE,
 )
+_ODD_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\xa0\u2002-\u200b\u202f\u3000]""")
 _KEY = r"""(?:[\w\- \t.]|"[^"\n]*"|'[^'\n]*')+"""
 
 
@@ -107,6 +108,7 @@ def _syntax_problem(error: tomllib.TOMLDecodeError, text: str, source: str) -> P
     number = min(int(match[1]), len(lines)) if match else len(lines)
     line = lines[number - 1].strip()
     hints = (
+        (r"^```", "delete the lines of backticks"),
         (r"[“”‘’]", 'use straight quotes ("), not curly ones'),
         (r"=\s*(True|False|TRUE|FALSE)\b", "write true and false in lower case"),
         (r"=\s*-?\d+,\d+\s*(#|$)", "write numbers with a decimal point and no commas"),
@@ -136,6 +138,9 @@ def read_study_file(path: str | os.PathLike[str]) -> StudyFile:
         cause = f"is larger than the limit of {MOST_STUDY_BYTES:,} characters for a study file"
         raise InputError(Problem(cause, source))
     text = text.lstrip("\ufeff").rstrip("\x1a")
+    if not text.isascii():
+        # Text copied from a web page or a word processor has spaces that TOML does not know.
+        text = _ODD_SPACE.sub(lambda match: match[1] or " ", text)
     # The parser's time and memory are quadratic in the depth of a dotted key.
     if deep := re.search(r"^[ \t\[]*(?:[^.\n=#,]*+\.){100}", text, re.MULTILINE):
         line = text.count("\n", 0, deep.start()) + 1
@@ -147,4 +152,6 @@ def read_study_file(path: str | os.PathLike[str]) -> StudyFile:
     except (RecursionError, ValueError):
         cause = "not valid TOML: a value is nested too deeply, or has too many digits"
         raise InputError(Problem(cause, source)) from None
+    if not values:
+        raise InputError(Problem("is empty, or holds only comments", source))
     return StudyFile(values, source, found.absolute().parent, checksum, text)

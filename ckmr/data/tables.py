@@ -109,3 +109,4 @@ class Tables:
     notes: tuple[str, ...] = ()  # how each table was read, for `ckmr check`
     warnings: tuple[str, ...] = ()  # what was left out or merged; every fit repeats these
     checksums: Mapping[str, str] = field(default_factory=dict)  # source -> SHA-256
+    not_utf8: tuple[str, ...] = ()  # the files whose encoding was assumed

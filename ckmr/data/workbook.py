@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 
-from python_calamine import CalamineWorkbook, SheetTypeEnum
+from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum
 
 from ckmr.data import grid
 from ckmr.data.cells import as_text, name_key
@@ -79,10 +79,21 @@ def _column_number(letters: bytes) -> int:
     return number
 
 
-def _rows(book: CalamineWorkbook, sheet: str, source: str) -> Iterator[Row]:
+def _load(book: CalamineWorkbook, name: str, source: str) -> CalamineSheet:
     with _opening(source):
-        values = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+        return book.get_sheet_by_name(name)
+
+
+def _rows(sheet: CalamineSheet, source: str) -> Iterator[Row]:
+    with _opening(source):
+        values = sheet.to_python(skip_empty_area=False)
     return ((line, [as_text(value) for value in row]) for line, row in enumerate(values, 1))
+
+
+def _merged_rows(sheet: CalamineSheet, table: Table) -> list[int]:
+    """The lines on which a cell that is merged down over several of the table's rows starts."""
+    spans = ((top + 1, bottom + 1) for (top, _), (bottom, _) in sheet.merged_cell_ranges or ())
+    return sorted(top for top, bottom in spans if (table.header_line or 0) < top < bottom)
 
 
 def _choose(layouts: dict[str, Layout], name: str, source: str) -> str:
@@ -114,16 +125,22 @@ def read_workbook(
             raise InputError(Problem(cause, source))
     layouts = {}
     for candidate in chosen:
-        filled = (row for row in _rows(book, candidate, source) if any(row[1]))
+        filled = (row for row in _rows(_load(book, candidate, source), source) if any(row[1]))
         if layout := grid.find_layout(islice(filled, grid.ROWS_PREVIEWED), expect, header):
             layouts[candidate] = layout
     sheet = _choose(layouts, name, source)
     place = source if len(sheets) == 1 else f"{source}, sheet {quoted(sheet)}"
-    table = grid.build_table(_rows(book, sheet, source), layouts[sheet], place, None)
+    loaded = _load(book, sheet, source)
+    table = grid.build_table(_rows(loaded, source), layouts[sheet], place, None)
     others = [other for other in layouts if other != sheet]
     table.notes.insert(
         0, f"spreadsheet, sheet {quoted(sheet)}" + (f" (not {listed(others)})" if others else "")
     )
+    if lines := _merged_rows(loaded, table):
+        table.warnings.append(
+            f"has cells merged down over several rows, first on line {lines[0]}; only the top row "
+            "of each has the value, and the others were read as blank. Unmerge and fill them"
+        )
     if failed:
         table.warnings.append(
             f"the workbook has formulas with an error or no saved value, in {listed(failed, 5)}; "

@@ -85,6 +85,7 @@ FORMS = {
     "title": lambda t: "Sharks, by year; sex and age\n\nage\n" + t,
     "sep line": lambda t: "sep=;\n" + t.replace(",", ";"),
     "comments": lambda t: "# made in R\n" + t.replace("\n", "\n# checked, twice\n", 2),
+    "markdown fence": lambda t: f"```csv\n{t}```\n",
     "empty rows": lambda t: "\n,,\n" + t.replace("\n", "\n\n,,,\n"),
     "empty columns": lambda t: joined([["", r[0], "", *r[1:], "", ""] for r in rows_of(t)]),
     "trailing commas": lambda t: t.replace("\n", ",\n").replace(",\n", "\n", 1),
@@ -143,6 +144,52 @@ def test_an_assumed_code_page_is_reported_and_can_be_stated(tmp_path):
     assert "unknown encoding 'hex'" in refusal(
         tmp_path, samples={"file": SAMPLES, "encoding": "hex"}
     )
+
+
+def test_a_row_added_in_another_encoding_garbles_no_other(tmp_path):
+    text = "id,year,sex,age,haplotype\nA,2010,F,1,Hé\n".encode() + b"B\x92,2010,F,1,H\xe9\n"
+    tables = load(tmp_path, samples=text)
+    assert tables.samples.haplotype_names == ("Hé",)
+    assert tables.samples.ids.tolist() == ["A", "B’"]
+    assert "is not UTF-8" in tables.warnings[0]
+
+
+def test_a_refusal_that_may_come_of_the_code_page_says_so_once(tmp_path):
+    hint = "samples.csv did not decode as UTF-8"
+    samples, pairs = SAMPLES.replace("Zoé", "Зоя").encode("cp1251"), PAIRS.replace("Zoé", "Зоя")
+    assert refusal(tmp_path, samples=samples, pairs=pairs).count(hint) == 1
+    named = {"file": samples.replace(b"year", "год".encode("cp1251")), "columns": {"year": "год"}}
+    assert hint in refusal(tmp_path, samples=named)
+    assert hint not in refusal(tmp_path, samples=samples.replace(b"2010", b"x"))
+
+
+@pytest.mark.parametrize("role", CLEAN)
+@pytest.mark.parametrize("what", ["totals", "units", "header"])
+def test_a_row_that_is_not_data_is_named(tmp_path, role, what):
+    rows = rows_of(CLEAN[role])
+    blanks = [""] * (len(rows[0]) - 2)
+    line, row = {
+        "totals": (len(rows) + 1, ["Total", *blanks, "846"]),
+        "units": (2, ["", "(yr)", *blanks]),
+        "header": (3, rows[0]),
+    }[what]
+    rows.insert(line - 1, row)
+    with pytest.raises(InputError) as caught:
+        load_one(tmp_path, role, joined(rows))
+    assert re.fullmatch(
+        f"{role}.csv, line {line}: this row .* {what}; delete it", str(caught.value)
+    )
+
+
+def test_cells_merged_down_do_not_pass_for_blanks(tmp_path):
+    def merged(cells):
+        book = openpyxl.load_workbook(io.BytesIO(workbook(Sheet=[["Title"], [], *typed(SAMPLES)])))
+        book.active.merge_cells(cells)
+        book.save(tmp_path / "merged.xlsx")
+        return load(tmp_path, samples="merged.xlsx").warnings
+
+    assert not merged("A1:C2")
+    assert "merged down over several rows, first on line 4" in merged("C4:C5")[0]
 
 
 def test_lines_count_titles_blanks_and_breaks_inside_cells(tmp_path):

@@ -146,6 +146,15 @@ def test_methods_ignore_case_but_haplotypes_are_exact_text(tmp_path):
     assert "differ only in letter case" in refusal(tmp_path, samples=table(haplotype=["h1", "H1"]))
 
 
+@pytest.mark.parametrize("word", ["ND", "n.d.", "failed", "not typed", "-9", "#REF!"])
+def test_a_haplotype_that_may_mean_not_typed_warns(tmp_path, word):
+    text = f"id,year,sex,age,haplotype\nA,2010,F,1,N\nB,2010,F,1,{word}\n"
+    (warning,) = load(tmp_path, samples=text).warnings
+    assert f"'{word}' counted as a haplotype" in warning
+    tables = load(tmp_path, samples={"file": text, "missing": [word]})
+    assert (tables.samples.haplotype_names, tables.warnings) == (("N",), ())
+
+
 def test_an_animal_may_be_called_na(tmp_path):
     tables = load(tmp_path, samples=table(id=["NA", "null"]), pairs="id1,id2,kin\nNA,null,HS\n")
     assert named_pairs(tables) == {"NA-null": "HSP"}

@@ -57,6 +57,7 @@ def test_backslashes_in_paths(tmp_path, path):
         ("x = 0,5", "decimal point"),
         ("x = estimate", "put text in quotes"),
         ("x = “a”", "straight quotes"),
+        ("```toml", "backticks"),
         ("a = 2", "given twice"),
         ("x = [1,", "not valid TOML"),
         ("x." * 5000 + "y = 1", "nested too deeply"),
@@ -66,6 +67,15 @@ def test_backslashes_in_paths(tmp_path, path):
 def test_syntax_errors_give_the_line_and_a_hint(tmp_path, line, hint):
     with pytest.raises(InputError, match=f"study.toml, line 2: .*{hint}"):
         read(tmp_path, f"a = 1\n{line}\n")
+
+
+def test_no_break_spaces_count_as_spaces_outside_text(tmp_path):
+    assert read(tmp_path, 'label\xa0=\xa0"a\xa0b"\n').values == {"label": "a\xa0b"}
+
+
+def test_an_empty_file_is_called_empty(tmp_path):
+    with pytest.raises(InputError, match="is empty"):
+        read(tmp_path, "# to do\n")
 
 
 def test_deep_nesting_is_refused(tmp_path):
@@ -117,6 +127,7 @@ def test_problems_with_keys_get_their_line(tmp_path, prefix, cause, line):
             {"parameters": {"survival": float("nan")}},
             "parameters.survival: should be a finite number",
         ),
+        ({"parameters": {"survival": "0.9"}}, 'without quotes (got "0.9")'),
         ({"parameters": {"survival": "free"}}, '(got "free")'),
     ],
 )
