@@ -1,9 +1,12 @@
 """The errors that ckmr raises on purpose."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 MOST_PROBLEMS_SHOWN = 20
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,9 @@ class Problem:
             None if self.column is None else f"column '{self.column}'",
         ]
         where = ", ".join(part for part in place if part)
-        return f"{where}: {self.cause}" if where else self.cause
+        text = f"{where}: {self.cause}" if where else self.cause
+        # Whoever wrote the cause, users' text in it must not steer a terminal.
+        return _CONTROL.sub(lambda control: repr(control[0])[1:-1], text)
 
 
 class CkmrError(Exception):

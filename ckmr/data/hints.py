@@ -11,7 +11,7 @@ from ckmr.data.table import Table
 from ckmr.errors import InputError, Problem
 
 _TOTALS = re.compile(r"(grand |sub-?)?(totals?|sum|mean|average):?", re.IGNORECASE)
-_UNITS = re.compile(r"\(.*\)|\[.*\]|%|[cm]?m|k?g|years?|yrs?|yyyy", re.IGNORECASE)
+_UNITS = re.compile(r"\(.*\)|\[.*\]|[-%]|[cm]?m|k?g|years?|yrs?|yyyy", re.IGNORECASE)
 
 
 def _stray_row(table: Table, line: int) -> str | None:

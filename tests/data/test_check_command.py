@@ -67,6 +67,10 @@ def test_it_says_what_was_read_and_how(run):
             {"pairs": "Mum,Late,POP\n"},
             ["pairs.csv, line 2", "'Mum'", "'Late'", "cannot be a POP", "died too early"],
         ),
+        (
+            {"samples": SAMPLES.replace("Late", "\x1b[2J"), "pairs": "Mum,\x1b[2J,POP\n"},
+            ["cannot be a POP", r"to bear '\x1b[2J'"],
+        ),
         ({"study": STUDY + 'skip_fraction = "estimate"\n'}, ["line 13", "cannot inform"]),
         ({"study": STUDY.replace("maturity", "maturty")}, ["line 6", "did you mean 'maturity'"]),
         ({"study": STUDY.replace("samples.csv", "sample.csv")}, ["sample.csv: file not found"]),

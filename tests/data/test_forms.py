@@ -170,7 +170,7 @@ def test_a_row_that_is_not_data_is_named(tmp_path, role, what):
     blanks = [""] * (len(rows[0]) - 2)
     line, row = {
         "totals": (len(rows) + 1, ["Total", *blanks, "846"]),
-        "units": (2, ["", "(yr)", *blanks]),
+        "units": (2, ["-", "(yr)", *blanks]),
         "header": (3, rows[0]),
     }[what]
     rows.insert(line - 1, row)
