@@ -41,6 +41,10 @@ class Details:
         better = [p.warnings[0] for p in self.profiles if p.better_optimum is not None]
         return [*(self.diagnostics.warnings if self.diagnostics else ()), *better[:1]]
 
+    def estimate(self, profile: Profile) -> float | None:
+        """None where the data give none, and the profile's is only where the search ended."""
+        return None if self.fit.estimates[profile.name] is None else profile.estimate
+
     @property
     def warnings(self) -> list[str]:
         return [*self.fit.warnings, *self.findings]

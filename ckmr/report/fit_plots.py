@@ -44,16 +44,20 @@ def plot_abundance(
             f"there is no trajectory: the data cannot inform {', '.join(fit.uninformed)}"
         )
     ax, table = axes_or_new(ax), table.sort_index()
-    ax.plot(table.index, table["estimate"], color=COLOURS[0], linewidth=2, label="Estimate")
+    words = "Estimate"
+    if "growth_rate" not in fit.free:
+        # Or a flat line would pass for a finding that the population is stable.
+        words += f" (growth fixed at {100 * fit._uncertainty.value('growth_rate'):.4g}% a year)"
+    ax.plot(table.index, table["estimate"], color=COLOURS[0], linewidth=2, label=words)
     if table["lower"].notna().any():
-        band = f"{100 * level:g}% interval" + (" (at a bound: too narrow)" if fit.at_bound else "")
+        band = f"{100 * level:g}% Wald interval" + (" (at a bound: rough)" if fit.at_bound else "")
         ends = table["lower"], table["upper"]
         ax.fill_between(table.index, *ends, color=COLOURS[0], alpha=0.2, linewidth=0, label=band)
     estimates = table["estimate"]
     span = estimates.min(), table[["estimate", "upper"]].max().max()
     show_quantity(ax, "y", f"adult_{sex}s" if sex else "abundance", span)
     if ax.get_yscale() == "linear":
-        ax.set_ylim(0, max(1.25 * span[1], ax.get_ylim()[1]))
+        ax.set_ylim(0, max(1.3 * span[1], ax.get_ylim()[1]))
     ax.set_xlabel("Year")
     ax.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
     ax.legend(frameon=False, loc="upper left", fontsize="small")
@@ -76,8 +80,8 @@ def plot_scenarios(
     places = np.arange(len(names))
     bounded = np.array([name in rows and bool(scenarios[name].at_bound) for name in names])
     for chosen, colour, marker, words in (
-        (~bounded, COLOURS[0], "o", "Estimate and 95% interval"),
-        (bounded, COLOURS[1], "s", "At a bound: the interval may be too narrow"),
+        (~bounded, COLOURS[0], "o", "Estimate and 95% Wald interval"),
+        (bounded, COLOURS[1], "s", "At a bound: the interval is rough"),
     ):
         if (chosen := chosen & np.isfinite(estimate)).any():
             ax.hlines(places[chosen], lower[chosen], upper[chosen], color=colour)

@@ -94,9 +94,9 @@ def _abundance(one: Details) -> pd.DataFrame | None:
 
 
 def _intervals(one: Details) -> pd.DataFrame:
-    columns = ("estimate", "lower", "upper", "drop", "level")
+    columns = ("lower", "upper", "drop", "level")
     return pd.DataFrame(
-        {"quantity": profile.name}
+        {"quantity": profile.name, "estimate": one.estimate(profile)}
         | {name: getattr(profile, name) for name in columns}
         | {"note": " ".join(profile.warnings)}
         for profile in one.profiles

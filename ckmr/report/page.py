@@ -8,12 +8,12 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from ckmr.inference.diagnostics import SORTINGS, Diagnostics
+from ckmr.inference.diagnostics import MISFIT_BELOW, SORTINGS, Diagnostics
 from ckmr.inference.result import Fit
 from ckmr.output import printable
 from ckmr.report.details import DROP, Details
 from ckmr.report.figures import Picture
-from ckmr.report.scenario_tables import layout
+from ckmr.report.scenario_tables import UNKNOWN, layout
 from ckmr.report.text import Rows, _estimate_rows, _heading, _pair_rows, number
 from ckmr.version import __version__
 
@@ -35,27 +35,33 @@ def report_page(
     fits = [one.fit for one in details]
     checksums = dict.fromkeys(pair for fit in fits for pair in fit.checksums.items())
     parts, said = layout(table), tuple(warning for fit in fits for warning in fit.warnings)
+    failures = layout(table[table["status"] == "failed"]).notes
+    notes = [note for note in parts.notes if note not in failures and not note.endswith(said)]
+    warnings = merged_warnings({one.fit.name: one.warnings for one in details}, len(table), "In")
     return environment.from_string(template).render(
-        table=parts._replace(notes=[note for note in parts.notes if not note.endswith(said)]),
-        warnings=merged_warnings({one.fit.name: one.warnings for one in details}, len(table)),
+        table=parts._replace(notes=notes),
+        warnings=failures + warnings,
         pictures=pictures,
         sections=[_section(one) for one in details[:most_detailed]],
         left_out=len(details[most_detailed:]),
         drop=DROP,
+        misfit_below=MISFIT_BELOW,
         checksums=[["File", "SHA-256"], *checksums],
         readings=list(dict.fromkeys(note for fit in fits for note in fit.study._tables.notes)),
         version=__version__,
     )
 
 
-def merged_warnings(by_scenario: Mapping[str, Sequence[str]], scenarios: int) -> list[str]:
+def merged_warnings(
+    by_scenario: Mapping[str, Sequence[str]], scenarios: int, opening: str = "in"
+) -> list[str]:
     """Each warning once, with the scenarios that it concerns unless it concerns them all."""
     names: dict[str, list[str]] = {}
     for name, warnings in by_scenario.items():
         for warning in warnings:
             names.setdefault(warning, []).append(f"'{name}'")
     return [
-        warning if len(where) == scenarios else f"In {', '.join(where)}: {warning}"
+        warning if len(where) == scenarios else f"{opening} {', '.join(where)}: {warning}"
         for warning, where in names.items()
     ]
 
@@ -64,7 +70,7 @@ def _section(one: Details) -> dict[str, Any]:
     fit, found = one.fit, one.diagnostics
     routes = found.routes if found else pd.DataFrame()
     profiles = [["", "estimate", "lower", "upper"]] + [
-        [p.name, number(p.estimate), *(number(end) or "open" for end in p.interval)]
+        [p.name, number(one.estimate(p)) or UNKNOWN, *(number(end) or "open" for end in p.interval)]
         for p in one.profiles
     ]
     return {

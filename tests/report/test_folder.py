@@ -73,6 +73,12 @@ def test_the_page_records_what_was_fitted(written, reference):
     assert "'=1+1' failed" in text and "The other 1 " in text
 
 
+def test_a_failed_scenario_heads_the_warnings(written):
+    page = (written[1] / "report.html").read_text(encoding="utf-8")
+    assert '<ul class="warnings">\n<li>Scenario &#39;=1+1&#39; failed' in page
+    assert page.count("&#39; failed") == 1
+
+
 def test_the_tables_agree_with_the_fit_and_carry_the_label(written):
     scenarios, path = written
     tables = {file.stem: pd.read_csv(file) for file in path.glob("*.csv")}
@@ -92,8 +98,8 @@ def test_a_misfit_is_handed_back_for_the_terminal(small, tmp_path, monkeypatch):
     monkeypatch.setattr(folder, "MOST_DETAILED", 0)
     scenarios = small.scenarios({"parameters.abundance": [2000, 500]})
     (warning,) = write_results(scenarios, tmp_path)
-    assert warning.startswith("In 'abundance=500': Misfit by class")
-    assert warning in Page(tmp_path).text
+    assert warning.startswith("in 'abundance=500': Misfit by class")
+    assert warning.removeprefix("in") in Page(tmp_path).text
 
 
 def test_no_kin_pairs_give_a_report_with_the_lower_bound(small, tmp_path):
@@ -109,7 +115,8 @@ def test_comparisons_that_cannot_inform_abundance_say_so(tmp_path):
     table = pd.DataFrame(rows, columns=["birth1", "birth2", "kin", "count"])
     study = ckmr.Study(comparisons=table, parameters={"sex_ratio": 1, "growth_rate": 0})
     write_results(study.scenarios(), tmp_path)
-    assert "No abundance plot" in Page(tmp_path).text
+    assert "No abundance plot" in Page(tmp_path).text and "abundance?" in Page(tmp_path).text
+    assert pd.read_csv(tmp_path / "profile_intervals.csv").estimate.isna().all()
     assert {plot.stem for plot in tmp_path.glob("*.png")} == {
         "scenarios",
         "profiles_1-base",

@@ -78,7 +78,12 @@ def test_the_trajectory_and_its_band_are_the_fit_s(fit, ax):
     assert ax.lines[0].get_ydata() == pytest.approx(table.estimate.to_numpy())
     band = ax.collections[0].get_paths()[0].vertices[:, 1]
     assert (band.min(), band.max()) == pytest.approx((table.lower.min(), table.upper.max()))
-    assert "females" in ax.get_ylabel() and "80% interval" in legend(ax)
+    assert "females" in ax.get_ylabel() and legend(ax) == ["Estimate", "80% Wald interval"]
+
+
+def test_a_trend_that_was_assumed_says_so(small, ax):
+    plots.plot_abundance(small.replace({"parameters.growth_rate": 0.015}).fit(), ax=ax)
+    assert legend(ax)[0] == "Estimate (growth fixed at 1.5% a year)"
 
 
 def test_scenarios_keep_their_rows_when_one_fails(small, ax):
