@@ -6,12 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import null_space
 
-from ckmr.inference.search import DECLINE_LIMIT, Limit, Optimum, Search
+from ckmr.inference.search import DECLINE_LIMIT, REAL_PUSH, Optimum, Search
 from ckmr.model.compiled import Floats
-from ckmr.model.parameters import RANGES
 
 DIFFERENCE_STEP = 1e-6
-REAL_PUSH = 1e-3  # a limit that the likelihood presses on less than this does not hold it back
 # A direction is flat if its variance is 1e5 times that of its parameters taken one by one, or
 # its standard error on the log scale is above 30.
 FLAT, LEAST_SCALE = 1e-5, 100.0
@@ -43,9 +41,7 @@ def measure_curvature(search: Search, optimum: Optimum) -> Curvature:
     hessian = basis @ np.reshape(changes, steps.shape) / (2 * DIFFERENCE_STEP)
     whole = _analyse(hessian, basis, x, conditional=bool(wall.any()))
 
-    holding = (optimum.pushes > REAL_PUSH) & [
-        not _stands_for_infinity(search, one) for one in limits
-    ]
+    holding = (optimum.pushes > REAL_PUSH) & [not search.stands_for_infinity(one) for one in limits]
     if not (holding & ~wall).any() or (whole.is_minimum and not whole.flat.size):
         return whole
     # A curved limit adds its own curvature to the likelihood's along it.
@@ -57,14 +53,6 @@ def measure_curvature(search: Search, optimum: Optimum) -> Curvature:
 def _gradient(search: Search, x: Floats) -> Floats:
     point = search.point(x)
     return point.gradient if math.isfinite(point.nll) else np.full(len(x), math.nan)
-
-
-def _stands_for_infinity(search: Search, limit: Limit) -> bool:
-    """A default bound such as 10⁶ males a female: to reach it is to have no maximum at all."""
-    if limit.name not in RANGES or limit in search.model.parameters.bounded:
-        return False
-    bound = RANGES[limit.name].search[limit.side == "upper"]
-    return bound >= 1e6 or 0 < bound <= 1e-6
 
 
 def _analyse(hessian: Floats, basis: Floats, x: Floats, *, conditional: bool) -> Curvature:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ckmr.errors import FitError, InputError
 from ckmr.inference.fitting import reached_limits
+from ckmr.inference.health import describe_limit
 from ckmr.inference.profile_walk import BetterOptimum, End, Walk
 from ckmr.inference.result import Fit
 from ckmr.inference.search import Point
@@ -84,6 +85,15 @@ def profile(
 
     ends = {"lower": lower, "upper": upper}
     warnings = [f"No {side} end: {end.reason}." for side, end in ends.items() if end.reason]
+    warnings += [
+        f"The {side} end depends on a bound: {describe_limit(search.model, limit)} there."
+        for side, end in ends.items()
+        if not end.reason
+        for limit in search.holding(walk.refit(end.position))
+        if limit.name == "growth_rate" or limit in search.model.parameters.bounded
+    ]
+    if _uninformed(fit, name, year):
+        warnings.append("The data give no estimate; the one shown is where the search ended.")
     if better is not None:
         warnings.insert(0, _better_warning(fit, best, better))
     if failed := curve["nll"].isna().sum():
@@ -120,6 +130,10 @@ def _chosen_drop(level: float | None, drop: float | None) -> float:
     if not isinstance(drop, Real) or not 1e-3 <= drop <= 1000:
         raise InputError(f"drop should be a rise in -lnL from 0.001 to 1000, not {drop!r}")
     return float(drop)
+
+
+def _uninformed(fit: Fit, name: str, year: float | None) -> bool:
+    return (fit.estimates[name] if year is None else fit._adults(name, year)[0]) is None
 
 
 def _closed(target: Target, end: End) -> float | None:

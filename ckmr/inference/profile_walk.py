@@ -111,8 +111,16 @@ class Walk:
                 self.solved = {u: o for u, o in self.solved.items() if side * (u - crossing) <= 0}
                 inner = crossing
             else:
-                return End(crossing, None)
+                return self._end_at(crossing, inner)
         return End(inner, f"refits beyond {self.target.value(inner):.4g} did not converge")
+
+    def _end_at(self, crossing: float, inner: float) -> End:
+        """A crossing is no end if only a bound that stands for infinity makes the profile rise."""
+        search = self.search
+        for limit in filter(search.stands_for_infinity, search.holding(self.refit(crossing))):
+            cause = describe_limit(search.model, limit)
+            return End(inner, f"the profile is flat: it reaches the cut-off only because {cause}")
+        return End(crossing, None)
 
     def _crossing(self, inner: float, outer: float, drop: float) -> float | None:
         def miss(position: float) -> float:

@@ -6,6 +6,7 @@ p < λ and "abundance in some year equals N" are linear, so no step ever crosses
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -15,14 +16,16 @@ from ckmr.model.compiled import STEP, Floats
 from ckmr.model.life_table import log_first_year_survival
 from ckmr.model.likelihood import Evaluation, Likelihood
 from ckmr.model.model import Model
-from ckmr.model.parameters import GROWTH_RATE, MARGIN, SHIFTS, SURVIVAL
+from ckmr.model.parameters import GROWTH_RATE, MARGIN, RANGES, SHIFTS, SURVIVAL
 
 # A function of x that returns a value and its gradient.
 Smooth = Callable[[Floats], tuple[float, Floats]]
 
 TOUCHING = 1e-7  # slack below which a limit counts as reached
+REAL_PUSH = 1e-3  # a limit that the likelihood presses on less than this does not hold it back
 LARGEST_GAIN = 1e-5  # the most that a scoring step may still promise, in −lnL, at an optimum
 MOST_ITERATIONS = 300
+HOLDING_STIFFNESS = 4.0  # as a multiple of the likelihood's own curvature
 IMPOSSIBLE = 1e10  # stands in for an infinite −lnL, so that the line search backs off
 DECLINE_LIMIT = "survival_below_growth"
 
@@ -73,6 +76,17 @@ class Search:
         if self.solves_first_year:
             self.limits.append(Limit("first_year_survival", "upper"))
         self._latest: Point | None = None
+
+    def stands_for_infinity(self, limit: Limit) -> bool:
+        """A default bound such as 10⁶ males a female: to reach it is to have no maximum at all."""
+        if limit.name not in RANGES or limit in self.model.parameters.bounded:
+            return False
+        bound = RANGES[limit.name].search[limit.side == "upper"]
+        return bound >= 1e6 or 0 < bound <= 1e-6
+
+    def holding(self, optimum: Optimum) -> list[Limit]:
+        """The limits without which the likelihood would be higher."""
+        return list(compress(self.limits, optimum.pushes > REAL_PUSH))
 
     def coordinates(self, values: Floats) -> Floats:
         return np.log(values[self.free] + self.shift)
@@ -128,7 +142,7 @@ class Search:
         """Search from a start that is within the limits, keeping each `held` function at 0."""
         for _ in range(4):
             tolerance = max(1e-10, 1e-14 * abs(start.nll))
-            end = self.point(self.solve(self._objective, start, held, tolerance))
+            end = self.point(self.solve(self._objective(start, held), start, held, tolerance))
             optimum = self._assess(end, held)
             if optimum.converged or not math.isfinite(end.nll):
                 break
@@ -136,9 +150,22 @@ class Search:
             start = end
         return optimum
 
-    def _objective(self, x: Floats) -> tuple[float, Floats]:
-        point = self.point(x)
-        return (point.nll, point.gradient) if point.nll < math.inf else (IMPOSSIBLE, 0 * x)
+    def _objective(self, start: Point, held: Sequence[Smooth]) -> Smooth:
+        """−lnL, plus a term that is 0 where `held` is met; without it SLSQP creeps up on them."""
+        variances = [np.sum((one(start.x)[1] @ self.whitening(start)) ** 2) for one in held]
+
+        def objective(x: Floats) -> tuple[float, Floats]:
+            point = self.point(x)
+            if point.nll == math.inf:
+                return IMPOSSIBLE, 0 * x
+            value, gradient = point.nll, point.gradient
+            for one, variance in zip(held, variances, strict=True):
+                miss, slopes = one(x)
+                pull = HOLDING_STIFFNESS * miss / max(variance, 1e-12)
+                value, gradient = value + pull * miss / 2, gradient + pull * slopes
+            return value, gradient
+
+        return objective
 
     def solve(
         self, objective: Smooth, start: Point, held: Sequence[Smooth], tolerance: float
