@@ -18,7 +18,13 @@ from ckmr.errors import InputError
 from ckmr.inference import health, inspection
 from ckmr.inference.fitting import checked_start, fit_study
 from ckmr.inference.result import Fit
-from ckmr.inference.scenarios import MOST_SCENARIOS, Scenarios, fit_scenarios, planned_studies
+from ckmr.inference.scenarios import (
+    MOST_SCENARIOS,
+    Scenarios,
+    fit_scenarios,
+    joined_error,
+    planned_studies,
+)
 from ckmr.inference.search import Search
 from ckmr.model.likelihood import Likelihood
 from ckmr.model.model import Model
@@ -182,18 +188,21 @@ class Study:
 
     def check(self) -> tuple[str, ...]:
         """Raise InputError for whatever would stop a fit; else say what the model assumes."""
-        notes: list[str] = []
-        for _, make in planned_studies(self, None):
-            study = make()
-            with study._locating():
-                checked_start(Search(study._model))
-            model = study._model
-            said = (
-                *model.options.warnings,
-                *model.observations.warnings,
-                *health.model_notes(model),
-            )
-            notes += [note for note in said if note not in notes]
+        notes: dict[str, None] = {}
+        errors: dict[str, InputError] = {}
+        plans = planned_studies(self, None)
+        for name, make in plans:
+            try:
+                study = make()
+                with study._locating():
+                    checked_start(Search(model := study._model))
+            except InputError as error:
+                errors[name] = error
+                continue
+            warnings = (*model.options.warnings, *model.observations.warnings)
+            notes |= dict.fromkeys((*warnings, *health.model_notes(model)))
+        if errors:
+            raise joined_error(errors, len(plans))
         return tuple(notes)
 
     @property

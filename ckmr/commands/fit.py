@@ -4,7 +4,6 @@ import argparse
 import sys
 from typing import TYPE_CHECKING
 
-from ckmr.errors import InputError, Problem
 from ckmr.output import printable, staged_output
 
 if TYPE_CHECKING:
@@ -41,12 +40,11 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _refuse_if_all_bad(scenarios: "Scenarios") -> "Scenarios":
-    if scenarios.fits:
-        return scenarios
-    errors = list(scenarios.errors.values())
-    if len({str(error) for error in errors}) == 1:
-        raise errors[0]
-    raise InputError(Problem(f"scenario {n!r}: {error}") for n, error in scenarios.errors.items())
+    from ckmr.inference.scenarios import joined_error
+
+    if not scenarios.fits:
+        raise joined_error(scenarios.errors, len(scenarios.names))
+    return scenarios
 
 
 def _printed(scenarios: "Scenarios", *, as_json: bool, as_table: bool) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ckmr.codes import CLASSES, KINDS
-from ckmr.errors import CkmrError, FitError, InputError
+from ckmr.errors import CkmrError, FitError, InputError, Problem
 from ckmr.inference.result import Fit
 from ckmr.overrides import merged
 from ckmr.progress import progress
@@ -181,6 +181,13 @@ def _shown(value: Any, choices: list[Any]) -> str:
     if isinstance(value, pd.DataFrame):
         return f"table {[choice is value for choice in choices].index(True) + 1}"
     return f"{value:.12g}" if isinstance(value, float) else " ".join(str(value).split())
+
+
+def joined_error(errors: Mapping[str, CkmrError], scenarios: int) -> CkmrError:
+    """One error for several scenarios'. It names them, unless all fail in the same way."""
+    if len(errors) == scenarios and len({str(error) for error in errors.values()}) == 1:
+        return next(iter(errors.values()))
+    return InputError(Problem(f"scenario {name!r}: {error}") for name, error in errors.items())
 
 
 def fit_scenarios(study: "Study", grid: Mapping[str, Iterable[Any]] | None) -> Scenarios:
