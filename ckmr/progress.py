@@ -1,5 +1,6 @@
 """Progress on standard error, shown only once work has taken a while."""
 
+import sys
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
@@ -13,4 +14,14 @@ def progress(items: Sequence[Item], description: str, unit: str) -> Iterable[Ite
         return items
     from tqdm import tqdm
 
-    return tqdm(items, desc=description, unit=unit, delay=PATIENCE, mininterval=0.5, leave=False)
+    # In a log file, nested bars would leave cursor codes and frequent ones would flood it.
+    row, seconds = (None, 0.5) if sys.stderr.isatty() else (0, 5.0)
+    return tqdm(
+        items,
+        description,
+        unit=unit,
+        delay=PATIENCE,
+        mininterval=seconds,
+        position=row,
+        leave=False,
+    )
