@@ -120,9 +120,10 @@ class Fit:
             return "at bound"
         if name in self.free:
             return "estimated" if self.converged else "not converged"
-        history = self.settings.get("life_history", {})
-        if name == "total_abundance" and "fecundity" in history:
+        # Unless a schedule gives survival, juvenile numbers rest on assumptions alone.
+        if name in ("total_abundance", "first_year_survival") and "survival" in self.estimates:
             return "implied"
+        history = self.settings.get("life_history", {})
         replaced = name == "sex_ratio" and "birth_sex_ratio" in history
         return "derived" if replaced or name not in NAMES else "fixed"
 

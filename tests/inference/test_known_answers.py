@@ -12,6 +12,7 @@ from scipy.optimize import minimize
 import ckmr
 from ckmr.cli import main
 from ckmr.model import likelihood
+from ckmr.model.routes import ROUTE_KIND
 from tests.inference.studies import FIXED, cohorts_at_expectation, parents_and_young
 from tests.model.random_studies import random_case
 
@@ -114,3 +115,25 @@ def test_blocks_and_threads_change_nothing(lengths, lengths_fit, monkeypatch):
     monkeypatch.setattr(likelihood, "THREADED_WORK", 0)
     monkeypatch.setattr(likelihood.numba.config, "NUMBA_NUM_THREADS", 3)
     assert lengths.replace().fit() == lengths_fit
+
+
+def test_the_seal_authors_expected_parents(real_data):
+    """Taras et al. (2024): 2.126 mothers and 1.492 fathers at 231,808 seals, with exact ages."""
+    study = ckmr.load_study(real_data / "bearded_seal" / "study.toml")
+    fitted = study.fit().estimates
+    exact = pd.read_csv(real_data / "bearded_seal" / "samples.csv").drop(columns="age_sd")
+    study = study.replace(samples=exact)
+    adults = fitted["abundance"] * 231_808 / fitted["total_abundance"]
+    expected = study._likelihood.evaluate(study._model.values_from({"abundance": adults})).expected
+    assert expected[ROUTE_KIND == "POP"] == approx([2.126, 1.492], abs=5e-4)
+
+
+def test_an_age_length_key_weighs_its_columns_by_the_stable_ages():
+    rows = [(0, 1, 0, 8), (1, 2, 0, 2), (0, 1, 1, 1), (1, 2, 1, 4)]
+    key = pd.DataFrame(rows, columns=["length_lower", "length_upper", "age", "count"])
+    samples = pd.DataFrame({"id": ["small", "large"], "year": 2000, "length": [0.5, 1.5]})
+    study = ckmr.Study(samples=samples, growth={"age_length_key": key}, kin={"use": ["HSP"]})
+    study = study.replace(parameters=FIXED)
+    # Age 0 is a tenth of the population, and the key's last age stands for all the rest.
+    small, large = 0.1 * 0.8 / (0.1 * 0.8 + 0.9 * 0.2), 0.1 * 0.2 / (0.1 * 0.2 + 0.9 * 0.8)
+    assert study.age_weights()[0].tolist() == approx([small, large])
