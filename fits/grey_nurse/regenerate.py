@@ -36,6 +36,18 @@ DROP = 2  # the report's cut-off for profile intervals
 FIXED_IN_REPORT = ("growth_rate", "survival")
 # Decimal places of each quantity, by the start of its name.
 PLACES = {"abundance": 0, "wald": 0, "nll": 1, "expected": 1, "growth_rate": 3, "survival": 3}
+# What each part is evidence of, as long as the data are a stand-in.
+STANDING = {
+    "at_published_parameters": "An independent check: it uses the sampled sharks and the "
+    "published parameters, but not which sharks are kin.",
+    "refit": "The fixed rows are nearly an independent check, since the published numbers of "
+    "sharks and pairs drive them. The free rows are not: they depend on which sharks are kin, and "
+    "those were drawn from the first published row.",
+    "spread": "As independent as part 2, row by row. The percentiles show how much the unknown "
+    "records matter; they are not confidence intervals.",
+    "shortfall_totals": "Uses the published numbers of pairs, but not which sharks are kin.",
+    "shortfall_refits": "Not an independent check: it depends on which sharks were drawn as kin.",
+}
 
 
 def beside_published(regenerated):
@@ -155,7 +167,8 @@ def write_all(study, folder, draws):
         rounded = table.assign(**numbers.map(lambda value: float(f"{value:.5g}")))
         labelled = rounded.assign(data=fits.label) if fits.label else rounded
         write_csv(labelled, folder / f"{prefix}{name}.csv")
-        page += [f"## {title}", *([f"Data: {fits.label}"] if fits.label else []), markdown(table)]
+        caveat = [f"Data: {fits.label}. {STANDING.get(name, '')}".strip()] if fits.label else []
+        page += [f"## {title}", *caveat, markdown(table)]
     text = "\n\n".join(page) + "\n"
     (folder / f"{prefix}tables.md").write_text(text, encoding="utf-8", newline="\n")
 

@@ -48,6 +48,19 @@ def from_totals(fits, published, published_parameters):
     return pd.DataFrame(rows)
 
 
+def counting_aunts(held):
+    """With the full_sibling at which FSPs have their observed share of the pairs.
+
+    Estimating it would also use which sharks are kin. FSPs and FTPs are proportional to it.
+    """
+    unit = held.replace(AUNTS, parameters={"full_sibling": 1.0}).fit()
+    kinds, seen = unit.expected_by_kind, unit.observed
+    odds = seen["FSP"] / (seen["POP"] + seen["HSP"])
+    rest = kinds["POP"] + kinds["HSP"] + kinds["GGP"]
+    needed = odds * rest / (kinds["FSP"] - odds * kinds["FTP"])
+    return unit.study.replace(parameters={"full_sibling": needed})
+
+
 def _from_totals(held, ratio):
     base = held.fit()
 
@@ -58,8 +71,7 @@ def _from_totals(held, ratio):
         changed = changed_ratio(held.replace(parameters=dict.fromkeys(FRACTIONS, fraction)))
         return pop_test(base, changed)[0] - base.observed["POP"]
 
-    # With abundance free again, the ratio of full siblings to the rest sets full_sibling.
-    with_aunts = changed_ratio(held.replace(AUNTS, parameters={"abundance": "estimate"}))
+    with_aunts = changed_ratio(counting_aunts(held))
     names = ("expected_POP", "p_value", "expected_POP_with_aunts", "p_value_with_aunts")
     needed = brentq(excess_pops, 0.01, 1) if excess_pops(1) > 0 else 1.0
     tests = zip(names, pop_test(base, ratio) + pop_test(base, with_aunts), strict=True)

@@ -5,7 +5,7 @@ import pytest
 
 import ckmr
 from data.grey_nurse import make_stand_in as stand_in
-from fits.grey_nurse import regenerate
+from fits.grey_nurse import regenerate, shortfall
 
 PUBLISHED = stand_in.published_table()
 
@@ -43,6 +43,12 @@ def test_the_fixed_rows_come_close_to_table_2_and_show_its_shortfall(fits, name)
     )
     assert fits[name].nll == pytest.approx(PUBLISHED.nll[name], abs=8)
     assert "26 POP observed" in fits[name].diagnostics().warnings[0]
+
+
+def test_aunts_follow_from_the_number_of_full_siblings(fits):
+    held = fits[0].study.replace(parameters=stand_in.published_parameters(fits[0].name))
+    expected = shortfall.counting_aunts(held).fit().expected
+    assert expected["FSP"] / (expected["POP"] + expected["HSP"]) == pytest.approx(11 / (26 + 108))
 
 
 @pytest.fixture
