@@ -95,6 +95,8 @@ def plot_scenarios(
         span = np.nanmin(estimate), np.nanmax([estimate, upper])
         ax.legend(frameon=False, loc="upper right", fontsize="small")
     show_quantity(ax, "x", "abundance", span, year)
+    if not np.isfinite(estimate).any():
+        ax.set_xticks([])
     if ax.get_xscale() == "linear":
         ax.set_xlim(left=0)
     named = places[:: -(-len(names) // MOST_NAMES)]
