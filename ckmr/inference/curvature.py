@@ -1,6 +1,8 @@
 """Uncertainty from the observed Hessian, and the directions that the data leave open."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -36,18 +38,26 @@ def measure_curvature(search: Search, optimum: Optimum) -> Curvature:
     # Scale parameters come first, since their steps reuse the optimum's kinship sums.
     order = sorted(range(len(x)), key=lambda slot: slot in search.model.shape_slots)
     basis = null_space(normals[wall]) if wall.any() else np.eye(len(x))[:, order]
-    steps = DIFFERENCE_STEP * basis.T
-    changes = [_gradient(search, x + step) - _gradient(search, x - step) for step in steps]
-    hessian = basis @ np.reshape(changes, steps.shape) / (2 * DIFFERENCE_STEP)
+    hessian = _differences(partial(_gradient, search), x, basis)
     whole = _analyse(hessian, basis, x, conditional=bool(wall.any()))
 
     holding = (optimum.pushes > REAL_PUSH) & [not search.stands_for_infinity(one) for one in limits]
     if not (holding & ~wall).any() or (whole.is_minimum and not whole.flat.size):
         return whole
-    # A curved limit adds its own curvature to the likelihood's along it.
-    bends = [search.slack_slopes(x + step) - search.slack_slopes(x - step) for step in steps]
-    hessian -= basis @ (optimum.pushes * holding @ np.array(bends)) / (2 * DIFFERENCE_STEP)
-    return _analyse(hessian, null_space(normals[holding | wall]), x, conditional=True)
+
+    def along_limits(place: Floats) -> Floats:
+        # A curved limit adds its own curvature to the likelihood's along it.
+        return _gradient(search, place) - optimum.pushes * holding @ search.slack_slopes(place)
+
+    basis = null_space(normals[holding | wall])
+    return _analyse(_differences(along_limits, x, basis), basis, x, conditional=True)
+
+
+def _differences(gradient: Callable[[Floats], Floats], x: Floats, basis: Floats) -> Floats:
+    """The Hessian, as far as steps along the columns of `basis` show it."""
+    steps = DIFFERENCE_STEP * basis.T
+    changes = [gradient(x + step) - gradient(x - step) for step in steps]
+    return basis @ np.reshape(changes, steps.shape) / (2 * DIFFERENCE_STEP)
 
 
 def _gradient(search: Search, x: Floats) -> Floats:

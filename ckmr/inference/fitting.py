@@ -124,7 +124,8 @@ def _result(
     **overrides: Any,
 ) -> Fit:
     model, space, options = search.model, search.model.parameters, search.model.options
-    names, values, slopes = quantities(model, search.values(point.x))
+    parameters = search.values(point.x)
+    names, values, slopes = quantities(model, parameters)
     uncertainty = Uncertainty(names, values, slopes @ curvature.spread, slopes @ curvature.flat)
     at_bound = tuple(limit.name for limit in limits or ())
     estimates, errors = {}, {}
@@ -135,7 +136,7 @@ def _result(
     observed = {CLASSES[code]: int(seen.count[seen.kin == code].sum()) for code in options.classes}
     uninformed = tuple(name for name in space.free_names if estimates[name] is None)
     warnings = health.fit_warnings(
-        model, converged, limits or [], uninformed, conditional=curvature.conditional
+        model, parameters, converged, limits or [], uninformed, conditional=curvature.conditional
     )
     if converged:
         warnings += reliability_warnings(

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from ckmr.inference.search import DECLINE_LIMIT, Limit
 from ckmr.model.compiled import Floats
 from ckmr.model.model import Model
-from ckmr.model.parameters import ABUNDANCE, NAMES
+from ckmr.model.parameters import ABUNDANCE, GROWTH_RATE, NAMES, SURVIVAL
+
+MOTIONLESS = 1e-4  # deaths and growth together, as a share of the adults a year
 
 
 def describe_limit(model: Model, limit: Limit) -> str:
@@ -19,6 +21,7 @@ def describe_limit(model: Model, limit: Limit) -> str:
 
 def fit_warnings(
     model: Model,
+    values: Floats,
     converged: bool,
     limits: Sequence[Limit],
     uninformed: Sequence[str],
@@ -35,6 +38,11 @@ def fit_warnings(
         reached = "; ".join(describe_limit(model, limit) for limit in limits)
         effect = "take that as known, so they are too small" if conditional else "are rough there"
         warnings.append(f"At a bound: {reached}. Standard errors {effect}; use profile intervals.")
+    if limits and 1 - values[SURVIVAL] + abs(values[GROWTH_RATE]) < MOTIONLESS:
+        warnings.append(
+            "The best fit has adults that never die and no recruits, which few pairs can suggest "
+            "by chance. Give survival an upper bound from other knowledge, and fit again."
+        )
     if uninformed and converged:
         warnings.append(
             f"The data cannot inform {', '.join(uninformed)}: the likelihood is flat there, so "

@@ -39,6 +39,13 @@ def test_survival_at_1():
     assert 0.999 < fit.estimates["survival"] < 1
 
 
+def test_a_maximum_where_no_adult_dies_or_is_recruited(lengths, reference):
+    pairs = pd.read_csv(reference / "lengths" / "pairs.csv")
+    fit = lengths.replace(pairs=pairs.iloc[9::15]).fit()
+    assert health(fit) == (True, ("survival",), ()) and said(fit, "adults that never die")
+    assert fit.profile("abundance", points=0).better_optimum is None
+
+
 def test_first_year_survival_at_1(lengths):
     fit = lengths.replace({"life_history.fecundity": 0.15}).fit()
     assert health(fit) == (True, ("first_year_survival",), ())
