@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 # With this many pairs expected, finding none has a chance of 5%.
 EXPECTED_AT_BOUND = -math.log(0.05)
+SIDESTEP = 0.3  # on the log scale
 
 
 def fit_study(study: "Study") -> Fit:
@@ -77,7 +78,31 @@ def _best_optimum(search: Search, start: Point) -> tuple[Optimum, Curvature]:
         if rival.converged and rival.point.nll < best.point.nll - needed:
             best, curvature = rival, measure_curvature(search, rival)
             healthy = curvature.is_minimum
+    return _along_ridge(search, best, curvature) if healthy else (best, curvature)
+
+
+def _along_ridge(search: Search, best: Optimum, curvature: Curvature) -> tuple[Optimum, Curvature]:
+    """Leave the middle of a flat ridge, where a quantity may be at a turning point.
+
+    It would look informed there. With half siblings alone, abundance does so at equal sexes.
+    """
+    if curvature.flat.size:
+        direction = (curvature.flat.T / np.exp(best.point.x)).sum(axis=0)
+        for start in _either_side(search, best.point, direction):
+            rival = search.minimise(start)
+            stayed_away = abs((rival.point.x - best.point.x) @ direction) > SIDESTEP / 2
+            if rival.converged and stayed_away and rival.point.nll < best.point.nll + 1e-7:
+                there = measure_curvature(search, rival)
+                inside = set(reached_limits(search, rival.point))
+                if there.is_minimum and inside <= set(reached_limits(search, best.point)):
+                    return rival, there
     return best, curvature
+
+
+def _either_side(search: Search, point: Point, direction: Floats) -> list[Point]:
+    places = [search.clip(point.x + length * direction) for length in (SIDESTEP, -SIDESTEP)]
+    points = [search.point(x) for x in places if search.slack(x).min() >= 0]
+    return [one for one in points if math.isfinite(one.nll)]
 
 
 def _other_starts(search: Search, end: Point, curvature: Curvature) -> list[Point]:
@@ -85,8 +110,7 @@ def _other_starts(search: Search, end: Point, curvature: Curvature) -> list[Poin
     if not curvature.is_minimum:
         # Symmetry can hold a search on a saddle, as at equal sexes; step off it both ways.
         for direction in curvature.flat.T / np.exp(end.x):
-            places = [search.clip(end.x + length * direction) for length in (-0.3, 0.3)]
-            starts += [search.point(x) for x in places if search.slack(x).min() >= 0]
+            starts += _either_side(search, end, direction)
     return starts
 
 

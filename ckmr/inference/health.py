@@ -48,6 +48,8 @@ def fit_warnings(
             f"The data cannot inform {', '.join(uninformed)}: the likelihood is flat there, so "
             "there is no estimate. Fix a parameter from other knowledge, or see the profile."
         )
+    if model.parameters.confounding:
+        warnings.append(model.parameters.confounding)
     return warnings
 
 

@@ -1,6 +1,5 @@
 """The model's parameters: their ranges, and which of them a study fixes or estimates."""
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -54,6 +53,7 @@ class ParameterSpace:
     names: tuple[str, ...]  # those that this study has; a schedule can replace two of them
     stated: frozenset[str]  # those whose value or start the study gives
     bounded: frozenset[tuple[str, str]]  # (name, "lower" or "upper") where the study sets it
+    confounding: str | None  # why the settings alone leave abundance open, if they do
 
     @property
     def free_names(self) -> tuple[str, ...]:
@@ -78,7 +78,7 @@ def resolve_parameters(given: Parameters, biology: Biology, options: Options) ->
     causes += [
         f"{name}: these data cannot inform it, because {reason}; fix it at a number"
         for name in free
-        if (reason := _why_uninformed(name, free, biology, options))
+        if (reason := _why_uninformed(name, biology, options))
     ]
     if chosen["skip_fraction"].fixed and biology.cycle == 1:
         causes.append("skip_fraction: has no effect unless life_history.breeding_cycle is above 1")
@@ -104,6 +104,7 @@ def resolve_parameters(given: Parameters, biology: Biology, options: Options) ->
             for side in ("lower", "upper")
             if getattr(own[name], side) is not None
         ),
+        confounding=_confounding(free, biology, options),
     )
 
 
@@ -149,7 +150,7 @@ def describe_range(name: str) -> str:
     return f"outside the range {limits.lowest:g} to {limits.highest:g}{hint}"
 
 
-def _why_uninformed(name: str, free: list[str], biology: Biology, options: Options) -> str | None:
+def _why_uninformed(name: str, biology: Biology, options: Options) -> str | None:
     """Why the settings alone leave a parameter without effect. The fit finds subtler cases."""
     use = set(options.use)
     if name.startswith(("same_cohort", "skip", "breeding")) and "HSP" not in use:
@@ -158,8 +159,15 @@ def _why_uninformed(name: str, free: list[str], biology: Biology, options: Optio
         return "life_history.breeding_cycle is 1"
     if name == "full_sibling" and not use & {"FSP", "FTP"}:
         return "kin.use has neither FSP nor FTP"
-    alike = biology.cycle == 1 and math.prod(biology.steady_age - biology.maturity + 1) == 1
-    blind = use == {"HSP"} and options.mtdna == "none" and alike
-    if name == "sex_ratio" and blind and "abundance" in free:
-        return "without mtDNA, maternal and paternal half siblings look the same"
+    return None
+
+
+def _confounding(free: list[str], biology: Biology, options: Options) -> str | None:
+    alike = biology.cycle == 1 and (biology.steady_age == biology.maturity).all()
+    blind = options.use == ("HSP",) and options.mtdna == "none" and alike
+    if blind and {"abundance", "sex_ratio"} <= set(free):
+        return (
+            "Without mtDNA, maternal and paternal half siblings look the same, so abundance needs "
+            "a fixed parameters.sex_ratio."
+        )
     return None

@@ -78,6 +78,17 @@ def test_parameters_that_only_act_together_are_all_uninformed():
     assert fit.estimates["breeding_females"] == approx(500, rel=0.02)
 
 
+@pytest.mark.parametrize("use", [["HSP"], ["HSP", "FSP"]])
+def test_siblings_without_mtdna_give_survival_but_no_abundance(use):
+    study = cohorts_at_expectation(1000, 1, 0, 0.8, pairs=500)
+    parameters = {"full_sibling": 0} if "FSP" in use else {}
+    kin = {"use": use, "mtdna": "none", "haplotype_match": None}
+    fit = study.replace(kin=kin, parameters=parameters).fit()
+    assert health(fit) == (True, (), ("abundance", "sex_ratio"))
+    assert fit.estimates["survival"] == approx(0.8, abs=0.01)
+    assert said(fit, "half siblings look the same") == (use == ["HSP"])
+
+
 def test_no_fathers_found_gives_females_but_no_total():
     study = parents_and_young(2, 300, 1, parameters={"sex_ratio": "estimate"})
     fit = study.fit()

@@ -64,7 +64,6 @@ def test_the_seal_pair_that_needs_an_uncertain_age(real_data):
         ({"parameters.full_sibling": "estimate"}, "neither FSP nor FTP"),
         ({"kin.use": ["POP", "HSP", "FTP"]}, "full_sibling: must be given"),
         ({"kin.use": ["FSP"], "kin.same_cohort": "exclude"}, "drop every full sibling"),
-        ({"kin.use": ["HSP"], "kin.mtdna": "none"}, "half siblings look the same"),
         ({"life_history.maturity": None}, "maturity is missing"),
         ({"life_history.fecundity": 0.5}, "give both"),
         ({"life_history.fecundity": 1, "life_history.adult_survival_age": 6}, "may not exceed"),
