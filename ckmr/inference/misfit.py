@@ -9,7 +9,10 @@ from scipy.special import chdtrc, xlogy
 
 from ckmr.model.compiled import Floats
 
-ENOUGH = 5.0  # expected pairs in every cell, for the chi-square distribution to serve
+ENOUGH = 5.0  # expected pairs in a cell of pooled neighbours
+# Expected pairs in every cell, for the chi-square distribution to serve. With the customary 5, a
+# test at 1% rejects up to 1.8% of sound models.
+PLENTY = 20.0
 DRAWS = 9_999
 NEGLIGIBLE = 1e-12
 
@@ -63,7 +66,7 @@ def g_test(
         return Test(math.nan, 0, math.nan)
     statistic = max(float(sum(_deviance(seen, means) for seen, means in rows)), 0.0)
     freedom = sum(len(seen) - given_totals for seen, _ in rows)
-    if min(means.min() for _, means in rows) >= ENOUGH:
+    if min(means.min() for _, means in rows) >= PLENTY:
         return Test(statistic, freedom, float(chdtrc(freedom, statistic)))
 
     # A fixed seed gives the same p-value every time.

@@ -123,6 +123,15 @@ def test_the_report_s_26_pops_against_48_are_a_misfit():
     assert test.p_value < 1e-4
 
 
+def test_many_small_cells_are_not_left_to_the_chi_square_distribution():
+    observed, expected = np.tile([3.0, 9.0], 10), np.full(20, 6.0)
+    draws = np.random.default_rng(1).multinomial(120, expected / 120, 100_000)
+    statistics = power_divergence(draws, axis=1, lambda_="log-likelihood").statistic
+    test = g_test([observed], [expected])
+    # The chi-square distribution gives 0.037, and the draws 0.050.
+    assert test.p_value == pytest.approx((statistics >= test.statistic).mean(), abs=0.007)
+
+
 def test_sparse_counts_get_the_exact_p_value():
     # Only counts of 4 or more are as far from the expectation as 4 is.
     given_total = g_test([np.array([4.0, 16])], [np.array([1.0, 19])])
