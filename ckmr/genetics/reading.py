@@ -150,7 +150,7 @@ def _report_unknown(
         return table.problem(row, cause, columns[place])
 
     faults = unknown.sum(axis=1)
-    faulty = np.flatnonzero(faults)
+    faulty = np.flatnonzero(faults).tolist()
     if len(faulty) > max(MOST_PROBLEMS_SHOWN, len(columns) / 2):
         advice = (
             f", nor are {faults.sum() - 1:,} other cells in {len(faulty):,} columns; use {CODES}. "

@@ -48,7 +48,7 @@ def read_vcf(source: str | os.PathLike[str], *, progress: bool = False) -> Genot
         # What vcfpy warns of concerns fields that are not used here.
         with warnings.catch_warnings(action="ignore", category=vcfpy.exceptions.VCFPyWarning):
             try:
-                reader = vcfpy.Reader.from_stream(essentials)  # type: ignore[arg-type]
+                reader = vcfpy.Reader.from_stream(essentials)
             except faults as error:
                 cause = f"is not a valid VCF file: {_first_line(error)}"
                 raise InputError(Problem(cause, label)) from None

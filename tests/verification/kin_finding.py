@@ -61,6 +61,7 @@ def summarise(runs):
         "duplicates": total["duplicates true"],
         "duplicates missed": total["duplicates true"] - total["duplicates right"],
         "duplicates false": total["duplicates false"],
+        "animals kept twice": total["animals kept twice"],
         "contaminated kept": total["contaminated kept"],
         "clean animals lost a run": runs["clean animals lost"].mean(),
         "POPs": total["POP true"],
