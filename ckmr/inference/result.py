@@ -164,7 +164,8 @@ class Fit:
             slopes[known.names.index(name)] = value / known.value(name)
             slopes[known.names.index("growth_rate")] = value * elapsed / growth
             estimate, error = known.judge(value, slopes)
-        return estimate, error if self.converged else None
+        held = name in self.at_bound and not elapsed
+        return estimate, error if self.converged and not held else None
 
     def _table(
         self, rows: list[Any], index: pd.Index, level: float, symmetric: bool, **more: Any

@@ -3,6 +3,8 @@
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 
+from ckmr.output import printable
+
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY = "#777777"
@@ -16,5 +18,5 @@ def axes_or_new(ax: Axes | None) -> Axes:
 
 
 def plain(text: object) -> str:
-    """Escape `$`, between which matplotlib would typeset mathematics."""
-    return str(text).replace("$", r"\$")
+    """Escape control characters, and `$`, between which matplotlib would typeset mathematics."""
+    return "\n".join(map(printable, str(text).split("\n"))).replace("$", r"\$")

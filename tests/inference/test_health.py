@@ -33,6 +33,12 @@ def test_a_bound_gives_the_fit_with_that_value_fixed(lengths):
     assert fit.nll == approx(lengths.replace({"parameters.sex_ratio": 1.1}).fit().nll, abs=1e-6)
 
 
+def test_abundance_at_a_bound_has_no_interval_in_any_table():
+    fit = parents_and_young(300, 300, 30, parameters={"abundance": {"upper": 5000}}).fit()
+    assert fit.at_bound == ("abundance",) and fit.standard_errors["abundance"] is None
+    assert fit.abundance()[["standard_error", "upper", "cv"]].isna().all(axis=None)
+
+
 def test_survival_at_1():
     fit = cohorts_at_expectation(1000, 1, 0.1, 1.02, pairs=500).fit()
     assert health(fit) == (True, ("survival",), ())
