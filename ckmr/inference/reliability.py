@@ -1,19 +1,51 @@
-"""Warnings for the cases in which simulation shows that intervals cover poorly."""
+"""Warnings for the cases in which simulation shows that intervals cover poorly.
 
-from collections.abc import Mapping
+The two limits come from the coverage table in docs/simulation.md.
+"""
+
+from collections.abc import Mapping, Sequence
+
+FEWEST_PAIRS_PER_PARAMETER = 15
+MOST_PAIRS_PER_ANIMAL = 1 / 3
+
+
+def _few(pairs: float, parameters: int) -> str | None:
+    if pairs >= FEWEST_PAIRS_PER_PARAMETER * parameters:
+        return None
+    plural = "" if parameters == 1 else "s"
+    return f"Few kin pairs: {pairs:.0f} for {parameters} estimated parameter{plural}."
+
+
+def _is_dense(pairs: float, animals: int | None) -> bool:
+    return animals is not None and pairs > MOST_PAIRS_PER_ANIMAL * animals
 
 
 def reliability_warnings(
-    *,
-    observed: Mapping[str, int],
-    estimates: Mapping[str, float | None],
-    standard_errors: Mapping[str, float | None],
-    animals: int | None,
-    free: tuple[str, ...],
-    at_bound: tuple[str, ...],
+    *, observed: Mapping[str, int], animals: int | None, free: Sequence[str], **_: object
 ) -> list[str]:
-    return []
+    pairs, warnings = sum(observed.values()), []
+    if few := _few(pairs, len(free)):
+        warnings.append(
+            f"{few} With so few, abundance tends to come out too high and Wald intervals can be "
+            "too narrow. Use profile intervals, or fix a parameter from other knowledge."
+        )
+    if free and _is_dense(pairs, animals):
+        warnings.append(
+            f"Dense sample: with {pairs:,} kin pairs among {animals:,} animals, the pairs are not "
+            "independent. Standard errors may be too small, and Wald and profile intervals too "
+            "narrow. Use bootstrap intervals (ckmr simulate --bootstrap)."
+        )
+    return warnings
 
 
-def design_warnings(*, pairs: float, animals: int, cv: float) -> list[str]:
-    return []
+def design_warnings(*, pairs: float, animals: int, free: Sequence[str]) -> list[str]:
+    warnings = []
+    if few := _few(pairs, len(free)):
+        warnings.append(f"{few} The standard errors are only a rough guide.")
+    if free and _is_dense(pairs, animals):
+        warnings.append(
+            "Dense sample: so many of the animals would be kin that the pairs are not independent. "
+            "The true spread may be wider than these standard errors; measure it with ckmr "
+            "simulate --replicates."
+        )
+    return warnings

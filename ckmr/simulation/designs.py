@@ -107,9 +107,13 @@ class Design:
                 f"This sample could not inform {', '.join(blind)}. Fix a parameter from other "
                 "knowledge, or sample more years or ages."
             )
-        pairs = sum(self.expected.values())
-        cv = (self.standard_errors["abundance"] or 0) / self.values["abundance"]
-        return (*warnings, *design_warnings(pairs=pairs, animals=self.animals, cv=cv))
+        if not self._basis.free:
+            warnings.append(
+                "Every parameter is fixed, so there are no standard errors. Write those that a "
+                "fit would estimate as in abundance = { start = 3000 }."
+            )
+        pairs, free = sum(self.expected.values()), self._basis.free
+        return (*warnings, *design_warnings(pairs=pairs, animals=self.animals, free=free))
 
     def _error(self, quantity: str) -> float:
         if quantity not in self._errors:
@@ -151,6 +155,8 @@ class Design:
         self._error(quantity)
         if not 0 < target < math.inf:
             raise InputError(f"the target should be above 0, such as a CV of 0.15, not {target}")
+        if cv is not None and target > 1:
+            raise InputError(f"a CV is a fraction: for {target:g}%, give {float(target) / 100:g}")
         if cv is not None and quantity == "growth_rate":
             raise InputError("growth_rate can be 0, so it has no useful CV; give a standard error")
         wanted = float(target) * (1 if cv is None else self.values[quantity])
@@ -269,8 +275,11 @@ def design(
             groups, share = planned_groups(chosen, premise.biology(), premise.ruler)
             samples = joined([samples, groups]) if samples else groups
         model, values = premise.model(samples)
+        # The information alone would not show this where the true sex ratio is 1.
+        if model.parameters.confounding:
+            raise InputError(model.parameters.confounding)
     rows = len(model.groups.of_animal)
-    held, share = 1.0 * (np.arange(rows) < sampled), np.pad(share, (rows - share.size, 0))
+    held, share = (np.arange(rows) < sampled).astype(float), np.pad(share, (rows - share.size, 0))
     if model.compared is not None:
         held, sampled = held + 1, round(0.5 + math.sqrt(0.25 + 2 * model.compared.sum()))
     sums = information_sums(model, values, held, share, premise.scored())

@@ -10,8 +10,7 @@ from ckmr.errors import FitError, InputError
 from ckmr.simulation import bootstrap, simulate, simulate_fits
 from ckmr.simulation.resampling import tail_quantiles
 from tests.verification import cases
-
-ONLY_ABUNDANCE = {"sex_ratio": 1, "growth_rate": 0, "survival": 0.88}
+from tests.verification.cases import ONLY_ABUNDANCE
 
 
 def fitted(study=None, plan=cases.NURSERY_PLAN, **options):

@@ -128,6 +128,8 @@ def litters(maternal, paternal, full):
     return {f"parameters.{name}": value for name, value in values}
 
 
+ONLY_ABUNDANCE = {"sex_ratio": 1, "growth_rate": 0, "survival": 0.88}
+BIG_LITTERS = nursery().replace(litters(10, 10, 20), kin={"use": ALL_KINDS})
 LIFE_HISTORIES = {
     "shark": Case(shark(), shark_plan()),
     "fish": Case(fish(), fish_plan()),
@@ -138,9 +140,15 @@ STRAINED = {
     "nursery": Case(nursery(), NURSERY_PLAN),
     "haplotypes": Case(reference("lengths", 2000)),
     "mixed records": Case(reference("mixed", 1400, full_sibling=0.5)),
+    "nursery, abundance alone": Case(
+        nursery().replace(parameters=ONLY_ABUNDANCE), NURSERY_PLAN | {"per_year": 23}
+    ),
+    "shark, 75 pairs": Case(shark(), shark_plan(0.78)),
     "shark, 50 pairs": Case(shark(), shark_plan(0.63)),
     "shark, 20 pairs": Case(shark(), shark_plan(0.4)),
     "ray, 10 pairs": Case(ray(), ray_plan(0.28)),
+    "shark, 13 years on": Case(shark(7000).replace(reference_year=2030), shark_plan()),
+    "nursery, 2 years": Case(nursery(), NURSERY_PLAN | {"years": (2019, 2020), "per_year": 280}),
     "shark, 2,000 adults": Case(shark(2000), shark_plan()),
     "shark, 600 adults": Case(shark(600), shark_plan(0.5)),
     "ray, 2,500 adults": Case(ray(2500), ray_plan(0.75)),
@@ -148,15 +156,16 @@ STRAINED = {
     "ray, 400 adults": Case(ray(400), ray_plan(0.5)),
     "fish, 2,000 adults": Case(fish(2000), fish_plan()),
     "nursery, 500 adults": Case(nursery(500), NURSERY_PLAN),
-    "nursery, big litters": Case(
-        nursery().replace(litters(10, 10, 20), kin={"use": ["HSP", "FSP"]}), NURSERY_PLAN
-    ),
+    "nursery, big litters": Case(BIG_LITTERS, NURSERY_PLAN),
     "ray, drift": Case(ray(), ray_plan(), {"drift": True}),
 }
 FASTER_GROWTH = {"growth.female.k": 0.15, "growth.male.k": 0.22}
 WRONG_MODEL = {
     "shark, crash": Case(shark(), shark_plan(), {"crash": (2000, 0.3)}),
     "shark, wrong growth": Case(shark(), shark_plan(), {"actual": FASTER_GROWTH}),
+    "nursery, unmodelled aunts": Case(
+        BIG_LITTERS.replace(kin={"use": ["HSP", "FSP"]}), NURSERY_PLAN
+    ),
     "fish, unmodelled litters": Case(fish(), fish_plan(), {"actual": litters(6, 6, 0.5)}),
 }
 CASES = LIFE_HISTORIES | STRAINED | WRONG_MODEL

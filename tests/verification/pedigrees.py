@@ -24,7 +24,7 @@ from ckmr.simulation.simulator import Simulator
 from tests.verification.cases import CASES, LIFE_HISTORIES
 
 SEED = 1
-BOOTSTRAPPED = (*LIFE_HISTORIES, "shark, 20 pairs", "ray, 1,000 adults", "nursery, 500 adults")
+BOOTSTRAPPED = (*LIFE_HISTORIES, "ray, 400 adults", "fish, 2,000 adults", "nursery, big litters")
 RESAMPLES = 39  # the fewest whose extremes make a 95% interval
 
 
@@ -50,7 +50,6 @@ def replicate(simulator, rng):
     # finds that out. A tenth of the replicates find the interval's ends too, as a check.
     held = made.study.replace({"parameters.abundance": float(true)}).fit()
     row |= fit_row(fit, made.truth) | {"deviance": 2 * (held.nll - fit.nll)}
-    row["bounds"] = " ".join(fit.at_bound)
     if rng.random() < 0.1:
         try:
             ends = fit.profile("abundance", points=0)
@@ -65,11 +64,8 @@ def bootstrapped(simulator, rng):
     fit, seed = made.study.fit(), int(rng.integers(2**32))
     again = bootstrap(fit, seed=seed, replicates=RESAMPLES, progress=False)
     lower, upper = again.intervals().loc["abundance", ["lower", "upper"]]
-    estimate, error, true = again._columns("abundance")
-    pivots = pd.Series(np.log(estimate / true) * estimate / error)
-    row = {"lower": lower, "upper": upper, "pivot_low": pivots.min(), "pivot_high": pivots.max()}
     tests = {f"{name}_p": p for name, p in again.goodness_of_fit()["p_value"].items()}
-    return fit_row(fit, made.truth) | row | tests
+    return fit_row(fit, made.truth) | {"lower": lower, "upper": upper} | tests
 
 
 def run(task, name, count, folder=None, workers=1):
@@ -101,19 +97,8 @@ def count_table(rows):
 
 
 def is_warned(row, free):
-    def named(suffix):
-        return {name: None if pd.isna(row[name + suffix]) else row[name + suffix] for name in free}
-
-    return bool(
-        reliability_warnings(
-            observed={name: int(row[name]) for name in ("POP", "HSP", "FSP") if name in row},
-            estimates=named(""),
-            standard_errors=named("_se"),
-            animals=row["animals"],
-            free=free,
-            at_bound=tuple(row["bounds"].split()),
-        )
-    )
+    observed = {name: int(row[name]) for name in ("POP", "HSP", "FSP") if name in row}
+    return bool(reliability_warnings(observed=observed, animals=row["animals"], free=free))
 
 
 def coverage_row(name, rows):
@@ -150,8 +135,7 @@ def bootstrap_row(rows):
         "pedigrees": len(rows),
         "no interval": len(rows) - len(fits),
         "Wald %": 100 * (pivot.abs() < 1.959964).mean(),
-        "percentile %": 100 * true.between(fits["lower"], fits["upper"]).mean(),
-        "studentized %": 100 * pivot.between(fits["pivot_low"], fits["pivot_high"]).mean(),
+        "bootstrap %": 100 * true.between(fits["lower"], fits["upper"]).mean(),
         "tests with p <= 0.05 %": 100 * (p_values <= 0.05).mean(),
     }
 
