@@ -1,6 +1,7 @@
 """`ckmr simulate`: write one simulated study, or fit many."""
 
 import argparse
+import hashlib
 import json
 import sys
 import tomllib
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from ckmr.commands.design import add_premise_arguments
 from ckmr.errors import InputError
 from ckmr.output import printable, staged_output, write_csv
+from ckmr.version import __version__
 
 if TYPE_CHECKING:
     from ckmr.simulation import SimulatedFits, Simulation
@@ -61,17 +63,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--bootstrap", type=int, metavar="N", help="fit, then report intervals and goodness of fit"
     )
     many.add_argument("--workers", type=int, default=1, metavar="N", help="-1 for every core")
-    many.add_argument("--checkpoint", metavar="FILE", help="keep finished replicates, and resume")
+    many.add_argument(
+        "--checkpoint", metavar="FILE", help="keep finished replicates here (default: in --out)"
+    )
     many.add_argument("--quiet", action="store_true", help="show no progress")
 
 
-def _result(study: "Study", arguments: argparse.Namespace) -> "Simulation | SimulatedFits":
+def _own_checkpoint(study: "Study", arguments: argparse.Namespace) -> Path:
+    """A file in the output folder, named for this run so that the same command finds it again."""
+    from ckmr.simulation.plan import read_plans
+
+    keys = ("seed", "engine", "fitted", "alone", "actual", "crash", "drift")
+    plans = arguments.plan and read_plans(arguments.plan)
+    parts = [getattr(arguments, key) for key in keys]
+    parts += [arguments.bootstrap is None, plans, study._settings, study._checksums, __version__]
+    mark = hashlib.sha256(repr(parts).encode()).hexdigest()[:8]
+    return Path(arguments.out).expanduser() / f"unfinished-{mark}.jsonl"
+
+
+def _result(
+    study: "Study", arguments: argparse.Namespace, checkpoint: Path | None
+) -> "Simulation | SimulatedFits":
     from ckmr.simulation import bootstrap, simulate, simulate_fits
 
     common = {"seed": arguments.seed, "engine": arguments.engine}
     running = {
         "workers": arguments.workers,
-        "checkpoint": arguments.checkpoint,
+        "checkpoint": checkpoint,
         "progress": not arguments.quiet,
     }
     world = {
@@ -125,11 +143,21 @@ def run(arguments: argparse.Namespace) -> int:
 
     kind = OUTPUT_KIND if single else "replicates"
     names = ["study.toml", "truth.json"] if single else ["simulated_fits.csv", "summary.json"]
+    own = None if single or not out or arguments.checkpoint else _own_checkpoint(study, arguments)
+    checkpoint = Path(arguments.checkpoint).expanduser() if arguments.checkpoint else own
     with staged_output(out, kind=kind, names=names) if out else nullcontext() as stage:
-        result = _result(study, arguments)
+        try:
+            result = _result(study, arguments, checkpoint)
+        except KeyboardInterrupt:
+            if checkpoint and checkpoint.exists():
+                kept = f"The finished replicates are in {checkpoint}; the same command resumes."
+                print(printable(kept), file=sys.stderr)
+            raise
         described = result.to_dict()
         if stage is not None:
             _write(result, stage)
+    if own:
+        own.unlink(missing_ok=True)
     print(json.dumps(described, allow_nan=False) if arguments.json else repr(result))
     for warning in result.warnings:
         print(f"warning: {printable(warning)}", file=sys.stderr)

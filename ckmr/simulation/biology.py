@@ -76,8 +76,8 @@ def _survival(life: LifeHistory, adult: float, growth: float, first_litter: int)
     survival *= (growth / (life.fecundity * females)) ** (juvenile / juvenile.sum())
     if survival[0] > 1 + 1e-6:
         raise InputError(
-            f"a fecundity of {life.fecundity:g} and survival of {adult:g} cannot give a "
-            f"growth_rate of {growth - 1:g}: first-year survival would be {survival[0]:.3g}"
+            f"parameters.growth_rate: a fecundity of {life.fecundity:g} and survival of {adult:g} "
+            f"cannot give {growth - 1:g}: first-year survival would be {survival[0]:.3g}"
         )
     return np.minimum(survival, 1)
 
@@ -94,7 +94,7 @@ def make_biology(
     else:
         survival = _survival(life, values["survival"], growth, maturity[FEMALE])
     if survival.min() > 0 and survival[-1] >= min(1, growth):
-        raise InputError("survival must be below both 1 and 1 + growth_rate")
+        raise InputError("parameters.survival: must be below both 1 and 1 + growth_rate")
     hazard = _hazard(survival)
     stable = np.exp(-hazard - AGES * np.log(growth))
     adults_per_newborn = np.array([stable[age:].sum() for age in maturity])

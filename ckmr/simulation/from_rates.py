@@ -110,7 +110,7 @@ def draw_comparisons(
     _, routes = _outputs(model)
     cells, match = np.nonzero(model.compared), model.options.haplotype_match
     rates = block_rates(group_vectors(model, values, routes), slice(None), slice(None))
-    by_kind = np.maximum(rates[:, *cells], 0).reshape(-1, 2, cells[0].size)
+    by_kind = np.maximum(rates[:, cells[0], cells[1]], 0).reshape(-1, 2, cells[0].size)
     outcomes, chances = [], []
     for kind, (line, other) in zip(model.options.use, by_kind, strict=True):
         code = CLASS_OF_KIND[kind]

@@ -91,7 +91,9 @@ def information_sums(
     typed = np.zeros(len(held))
     if samples is not None and options.mtdna != "none" and options.frequencies.size:
         typed = (held + share) * ((samples.haplotype != MISSING) | (share > 0))
-    held, share, typed = (np.bincount(groups.of_animal, rows) for rows in (held, share, typed))
+    held, share, typed = (
+        np.bincount(groups.of_animal, rows).astype(float) for rows in (held, share, typed)
+    )
     typed /= held + share
     match = options.haplotype_match
 

@@ -122,6 +122,13 @@ def _litter_warnings(biology: Biology, reached: Floats) -> tuple[str, ...]:
     )
 
 
+def _crash_warnings(crash: tuple[int, float] | None, years: Integers) -> tuple[str, ...]:
+    if crash is None or years[0] < crash[0] <= years[-1]:
+        return ()
+    when = "after the last year simulated" if crash[0] > years[-1] else "before any sample's birth"
+    return (f"The crash in {crash[0]} has no effect: it falls {when}.",)
+
+
 def simulate_pedigree(
     settings: Settings,
     values: Mapping[str, float],
@@ -192,5 +199,5 @@ def simulate_pedigree(
         sampled=sampled,
         years=years,
         adults=adults,
-        warnings=_litter_warnings(biology, population.clumping),
+        warnings=_litter_warnings(biology, population.clumping) + _crash_warnings(crash, years),
     )

@@ -23,6 +23,7 @@ from ckmr.simulation.samples import joined, make_samples, take
 # The share of a plan's animals, the very oldest or of the oddest lengths, that is left out.
 NEGLIGIBLE_SHARE = 1e-4
 LENGTH_REACH = 4  # standard deviations
+OTHER_UNIT = 4  # an upper limit this many times the longest mean length is taken for a slip
 
 
 def _first_and_last(value: Any) -> Any:
@@ -89,6 +90,8 @@ class Plan:
 
 
 def _plans(values: Mapping[str, Any], source: str | None) -> list[Plan]:
+    if isinstance(values.get("plan"), Mapping):
+        values = {**values, "plan": [values["plan"]]}
     named: dict[str, list[Part]] = {}
     for part in parse_section(_Plans, values, source).plan:
         named.setdefault(part.name or "plan", []).append(part)
@@ -103,7 +106,7 @@ def read_plans(given: Any) -> list[Plan]:
         file = read_study_file(given)
         with file.locating():
             return _plans(file.values, file.source)
-    return _plans({"plan": [given] if isinstance(given, Mapping) else given}, None)
+    return _plans({"plan": given}, None)
 
 
 def one_plan(given: Any) -> Plan | None:
@@ -126,13 +129,13 @@ def _lengths(part: Part, ruler: Ruler, fineness: int) -> tuple[Floats, Floats]:
         return (edges[1:] + edges[:-1]) / 2, inside
     spread = ruler.spread(part.method)
     reach = LENGTH_REACH * spread
-    low = max(low, ruler.means.min() * max(1 - reach, 0.2))
-    high = min(high, ruler.means.max() * (1 + reach))
+    shortest, longest = ruler.means.min(), ruler.means.max()
+    curves = f"mean lengths on the growth curves run from {shortest:.4g} to {longest:.4g}"
+    if low == 0 and OTHER_UNIT * longest < high < np.inf:
+        raise InputError(f"plan.lengths: {high:g} seems to be in another unit; {curves}")
+    low, high = max(low, shortest * max(1 - reach, 0.2)), min(high, longest * (1 + reach))
     if low >= high:
-        raise InputError(
-            "plan.lengths: no animal is of such a length; mean lengths on the growth curves run "
-            f"from {ruler.means.min():.4g} to {ruler.means.max():.4g}"
-        )
+        raise InputError(f"plan.lengths: no animal is of such a length; {curves}")
     classes = np.clip(np.log(high / low) / spread, 3, 50).astype(int) * fineness
     edges = np.geomspace(low, high, classes + 1)
     middles = [float(f"{length:.4g}") for length in (edges[1:] + edges[:-1]) / 2]

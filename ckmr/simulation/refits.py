@@ -92,7 +92,7 @@ class SimulatedFits:
 
     @property
     def _quantities(self) -> list[str]:
-        names = (name.removesuffix("_se") for name in self._results if str(name).endswith("_se"))
+        names = (name[:-3] for name in self._results.columns if name.endswith("_se"))
         estimates = {name: self._results[name].astype(float) for name in names}
         # What follows from fixed parameters alone is the same every time, and has no error.
         return [

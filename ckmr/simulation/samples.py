@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,14 +52,16 @@ def make_samples(
 
 
 def take(samples: Samples, rows: Integers) -> Samples:
-    columns = {name: getattr(samples, name)[rows] for name in _COLUMNS}
+    columns: dict[str, Any] = {name: getattr(samples, name)[rows] for name in _COLUMNS}
     return replace(samples, **columns, ids=_numbered(rows.size), places=_PLACES)
 
 
 def joined(tables: Sequence[Samples]) -> Samples:
     """End to end, numbered afresh. Only the first table may have haplotypes."""
     names = tuple(dict.fromkeys(name for table in tables for name in table.method_names))
-    columns = {name: np.concatenate([getattr(t, name) for t in tables]) for name in _COLUMNS}
+    columns: dict[str, Any] = {
+        name: np.concatenate([getattr(table, name) for table in tables]) for name in _COLUMNS
+    }
     columns["method"] = np.concatenate(
         [np.array([*map(names.index, t.method_names), MISSING])[t.method] for t in tables]
     )

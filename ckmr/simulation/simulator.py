@@ -205,9 +205,14 @@ class Simulator:
             del named["same_cohort_maternal"], named["same_cohort_paternal"]
         tables = model.tables
         assert tables.samples is not None
-        given = {"schedule": tables.schedule, "age_length_key": tables.age_length_key}
         return simulate_pedigree(
-            model.settings, named, tables.samples, seed=rng, **given, **self.history
+            model.settings,
+            named,
+            tables.samples,
+            seed=rng,
+            schedule=tables.schedule,
+            age_length_key=tables.age_length_key,
+            **self.history,
         )
 
     def _mtdna_by_chance(

@@ -138,6 +138,11 @@ def test_a_sample_that_cannot_inform_says_so():
         blind.reaching(cv=0.2)
 
 
+def test_half_siblings_without_mtdna_need_a_fixed_sex_ratio():
+    with pytest.raises(InputError, match=r"a fixed parameters\.sex_ratio"):
+        design(cases.nursery().replace({"kin.mtdna": "none"}), YEARLINGS)
+
+
 def test_the_plot_shows_the_curve_and_the_target(planned):
     from matplotlib.figure import Figure
 
@@ -155,6 +160,7 @@ def test_the_plot_shows_the_curve_and_the_target(planned):
         ({"method": "laser"}, "one of growth.measurement_cv"),
         ({"ages": (0, 3)}, "either aged"),
         ({"lengths": (20, 30)}, "no animal is of such a length"),
+        ({"lengths": (0, 180)}, "another unit"),
     ],
 )
 def test_a_bad_plan_is_refused(change, message):
@@ -167,6 +173,7 @@ def test_a_bad_plan_is_refused(change, message):
     [
         ({}, "give one number"),
         ({"cv": -1}, "above 0"),
+        ({"cv": 15}, "give 0.15"),
         ({"cv": 0.1, "quantity": "growth_rate"}, "no useful CV"),
         ({"cv": 0.1, "quantity": "skip_fraction"}, "is fixed"),
         ({"cv": 0.1, "quantity": "sharks"}, "is not one of"),

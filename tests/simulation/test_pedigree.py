@@ -194,7 +194,7 @@ def test_drift_widens_the_spread_of_abundance():
     [
         ({"values": {"abundance": 20}}, "ran out of unsampled animals"),
         ({"values": {"abundance": 1e10}}, "use the rates engine"),
-        ({"values": {"growth_rate": -0.3}}, "survival must be below"),
+        ({"values": {"growth_rate": -0.3}}, "survival: must be below"),
         ({"life": {"maturity": None}}, "needs life_history.maturity"),
         ({"life": {"fecundity": 0.05, "adult_survival_age": 2}}, "first-year survival"),
     ],

@@ -98,6 +98,12 @@ def test_the_world_can_differ_from_the_study():
     assert ages(actual=cases.FASTER_GROWTH).median() < 0.8 * ages().median()
 
 
+@pytest.mark.parametrize(("year", "idle"), [(199, True), (2012, False), (2050, True)])
+def test_a_crash_outside_the_pedigree_is_reported(year, idle):
+    made = simulate(cases.nursery(), plan=cases.NURSERY_PLAN, seed=1, crash=(year, 0.5))
+    assert any("has no effect" in warning for warning in made.warnings) == idle
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
