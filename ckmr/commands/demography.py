@@ -61,7 +61,7 @@ def _models(
     life = files.life_table_from(table, plus_group=arguments.plus_group, maternity="start")
     end = "which holds for all older ages" if life.plus_group else "which nobody outlives"
     table.notes.append(f"life table from age 0 to {life.ages[-1]}, {end}")
-    table.notes.append("fecundity is daughters a year; stable shares are just after breeding")
+    table.notes.append("stable shares are just after breeding")
     table.notes.append("elasticity_fertility includes first-year survival (pre-breeding census)")
     if census is None:
         _refuse(arguments, ["start"], "needs --census: pre counts from age 1, post from age 0")
@@ -88,7 +88,7 @@ def _report(arguments: argparse.Namespace) -> "DemographyReport":
         start = arguments.start if len(arguments.start) > 1 else arguments.start[0]
         projection = matrix.project(start, 25 if arguments.years is None else arguments.years)
         if threshold is not None:
-            years = matrix.quasi_extinction_time(start=sum(arguments.start), threshold=threshold)
+            years = model.quasi_extinction_time(start=sum(arguments.start), threshold=threshold)
             crossing = projection.first_year_below(threshold)
             summary["quasi_extinction_time"] = years
             summary["first_year_below_threshold"] = float("nan") if crossing is None else crossing

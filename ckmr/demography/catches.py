@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from ckmr.codes import OLDEST_AGE
-from ckmr.demography.checks import Floats, number, numbers, same_length
+from ckmr.demography.checks import Floats, is_by_age, number, numbers, same_length, same_order
 from ckmr.errors import InputError
 
 if TYPE_CHECKING:
@@ -56,6 +56,10 @@ def catch_curve(age: ArrayLike, counts: ArrayLike = 1, *, significance: float = 
     Give each animal's age, or ages with their `counts`. If the curve bends at the level
     `significance`, the modal age is taken as not fully selected, and is dropped.
     """
+    tallied = is_by_age(age) or getattr(age, "name", None) == "count"
+    if tallied and np.ndim(counts) == 0:
+        raise InputError("age seems to hold counts by age; use catch_curve(counts.index, counts)")
+    same_order(age=age, counts=counts)
     given, caught = same_length(
         age=numbers(age, "age", least=0, most=OLDEST_AGE), counts=numbers(counts, "counts", least=0)
     )

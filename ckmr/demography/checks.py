@@ -1,14 +1,40 @@
 """Turn arguments into checked arrays, or say which value is wrong."""
 
 from collections.abc import Collection, Sequence
+from itertools import combinations
 from numbers import Integral
+from typing import TypeGuard
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from ckmr.errors import InputError
 
 Floats = NDArray[np.float64]
+
+
+def is_by_age(values: object) -> TypeGuard[pd.Series]:
+    return isinstance(values, pd.Series) and str(values.index.name).casefold() == "age"
+
+
+def _check_ages(ages: pd.Index, name: str) -> None:
+    for expected, age in enumerate(ages):
+        if str(age).removesuffix("+") not in (str(expected), f"{expected}.0"):
+            raise InputError(
+                f"in the index of {name}, age {expected} is missing or out of order; "
+                "values are needed at every age from 0"
+            )
+
+
+def same_order(**given: object) -> None:
+    """Values are paired by position, which would mismatch Series that are sorted differently."""
+    indexes = {name: each.index for name, each in given.items() if isinstance(each, pd.Series)}
+    for (first, labels), (second, others) in combinations(indexes.items(), 2):
+        if len(labels) == len(others) and not labels.equals(others) and set(labels) == set(others):
+            raise InputError(
+                f"{first} and {second} have the same index in different orders; sort them alike"
+            )
 
 
 def numbers(
@@ -23,6 +49,8 @@ def numbers(
     infinite: bool = False,
 ) -> Floats:
     """A read-only copy with at most one dimension for each of `axes`, which messages use."""
+    if "age" in axes and is_by_age(values):
+        _check_ages(values.index, name)
     try:
         array: Floats = np.array(np.ma.filled(np.ma.asarray(values, dtype=float), np.nan))
     except (TypeError, ValueError):
@@ -81,6 +109,14 @@ def same_length(**arrays: Floats) -> list[Floats]:
         raise InputError(f"these must have equally many values, but {listed}")
     size = max(lengths.values(), default=1)
     return [np.broadcast_to(array, size) for array in arrays.values()]
+
+
+def check_shapes(**arrays: Floats) -> None:
+    try:
+        np.broadcast_shapes(*(array.shape for array in arrays.values()))
+    except ValueError:
+        listed = ", ".join(f"{name} has shape {array.shape}" for name, array in arrays.items())
+        raise InputError(f"these shapes do not fit together: {listed}") from None
 
 
 def fitted_to(array: Floats, name: str, size: int, unit: str) -> Floats:

@@ -94,7 +94,10 @@ def life_table_from(table: Table, *, plus_group: bool, maternity: Timing) -> Lif
     """Build the life table, and add to `table.notes` how its columns were understood."""
     found = {kind: table.find(*names) for kind, names in SURVIVAL.items()}
     kind = next((kind for kind, column in found.items() if column is not None), "survival")
-    column, births = table.require(*SURVIVAL[kind]), table.require(*FECUNDITY)
+    if (column := found[kind]) is None:
+        cause = "has no column 'survival', 'survivorship' or 'mortality'; its columns are "
+        raise InputError(table.header_problem(cause + listed(table.names)))
+    births = table.require(*FECUNDITY)
     (order, marked), problems = _age_order(table), Problems()
     plus_group |= marked
     last_needed = plus_group or maternity == "end"
@@ -108,6 +111,11 @@ def life_table_from(table: Table, *, plus_group: bool, maternity: Timing) -> Lif
 
     name = quoted(table.names[column])
     if kind == "survivorship":
+        if rates[0] < 1:
+            table.warnings.append(
+                f"{name} is {rates[0]:g} at age 0 and is taken as the number born; if it is the "
+                "share left after the first year, move it down a row and put 1 at age 0"
+            )
         rates = _from_survivorship(table, column, rates, order)
         table.notes.append(f"{name} is the share or number alive at each age")
     elif kind == "mortality":
@@ -115,16 +123,20 @@ def life_table_from(table: Table, *, plus_group: bool, maternity: Timing) -> Lif
         table.notes.append(f"{name} is an instantaneous rate per year, not a share that dies")
     else:
         table.notes.append(f"{name} is survival from each age to the next")
-        if len(rates) > 2 and rates[0] == 1 and np.all(np.diff(rates) < 0):
-            table.warnings.append(
-                f"{name} starts at 1 and only falls; if it is cumulative, name it survivorship"
-            )
+    table.notes.append(f"{quoted(table.names[births])} is daughters per female a year")
+    used = (table.require(*AGE), column, births)
+    if ignored := [each for place, each in enumerate(table.names) if each and place not in used]:
+        table.notes.append(f"ignored columns: {listed(ignored)}")
     if not last_needed:
         rates[-1] = 0
     try:
-        return LifeTable(rates, fecundity, plus_group=plus_group, maternity=maternity)
+        life_table = LifeTable(rates, fecundity, plus_group=plus_group, maternity=maternity)
     except InputError as error:
         raise _placed(error, table) from None
+    if kind == "survival":
+        advice = f"if {name} is cumulative, name it survivorship"
+        table.warnings.extend(f"{doubt}; {advice}" for doubt in life_table.warnings)
+    return life_table
 
 
 def read_life_table(
@@ -180,9 +192,14 @@ def matrix_from(
     if not len(table):
         raise InputError(Problem("has no rows of numbers", table.source))
     (top, left, classes), problems = _matrix_layout(table), Problems()
-    body = replace(table, columns=tuple(c[top:] for c in table.columns), lines=table.lines[top:])
+    # The reader's notes go by column name, which a matrix need not have.
+    body = replace(
+        table, columns=tuple(c[top:] for c in table.columns), lines=table.lines[top:], notes=[]
+    )
     columns = [_column(body, column, problems, 1e12) for column in range(left, len(table.names))]
     problems.raise_any()
+    if any(note.startswith("decimal commas") for note in body.notes):
+        table.notes.append("decimal commas")
     matrix, fertility = np.column_stack(columns), None
     if first_entry is not None:
         fertility = np.append(matrix[0, 0] * (first_entry == "births"), matrix[0, 1:])

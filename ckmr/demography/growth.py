@@ -1,6 +1,6 @@
 """Growth curves fitted to ages and lengths, with their uncertainty and tests."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,16 @@ from scipy import stats
 from scipy.optimize import approx_fprime
 
 from ckmr.codes import OLDEST_AGE
-from ckmr.demography.checks import Floats, choice, count, generator, number, numbers, same_length
+from ckmr.demography.checks import (
+    Floats,
+    choice,
+    count,
+    generator,
+    number,
+    numbers,
+    same_length,
+    same_order,
+)
 from ckmr.demography.curves import GrowthCurve
 from ckmr.demography.least_squares import NAMES, Family, Model, minimise
 from ckmr.demography.monte_carlo import interval
@@ -19,6 +28,9 @@ from ckmr.errors import FitError, InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# In median residuals: about 8 standard deviations of normal scatter.
+OUTLIER = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +98,7 @@ class GrowthFit:
         self.aic = 2 * (self.nll + len(names))
         errors = np.sqrt(self.rss / freedom) * self._unit_errors(values)
         self.standard_errors = pd.Series(errors, index=names, name="standard_error")
-        self.warnings = self._doubts()
+        self.warnings = self._doubts(fitted)
 
     def _unit_errors(self, values: Floats) -> Floats:
         """Standard errors from the linearised model, for residuals of variance 1."""
@@ -100,10 +112,19 @@ class GrowthFit:
             return np.full(len(values), np.inf)
         return scale * np.linalg.norm(np.linalg.pinv(slopes), axis=1)
 
-    def _doubts(self) -> tuple[str, ...]:
+    def _doubts(self, fitted: Floats) -> tuple[str, ...]:
         found = []
         if not np.isfinite(self.standard_errors).all():
             found.append("the data do not determine all of the curve's parameters")
+        elif self.standard_errors.get("k", 0) > self.estimates.get("k", np.inf):
+            found.append("k is smaller than its standard error, so the curve's shape is unknown")
+        gaps = np.abs(self.lengths - fitted)
+        if (far := (gaps > OUTLIER * np.median(gaps)) & (gaps > fitted / 2)).any():
+            worst = (gaps * far).argmax()
+            found.append(
+                f"{far.sum()} of the lengths lie far from the curve and pull on it, such as "
+                f"{self.lengths[worst]:g} at age {self.ages[worst]:g}; check them"
+            )
         if self.estimates.get("linf", 0) > 1.5 * self.lengths.max():
             found.append("linf is over 1.5 times the longest animal, so it is an extrapolation")
         with np.errstate(all="ignore"):
@@ -148,6 +169,7 @@ class GrowthFit:
 
 
 def _animals(age: ArrayLike, length: ArrayLike, counts: ArrayLike = 1) -> tuple[Floats, Floats]:
+    same_order(age=age, length=length, counts=counts)
     ages, lengths, repeats = same_length(
         age=numbers(age, "age", least=0, most=OLDEST_AGE),
         length=numbers(length, "length", above=0),
@@ -166,10 +188,13 @@ def fit_growth(
     return GrowthFit(Family(model, ages.min(), ages.max()), ages, lengths)
 
 
-def compare_growth(fits: Sequence[GrowthFit]) -> pd.DataFrame:
+def compare_growth(fits: Iterable[GrowthFit]) -> pd.DataFrame:
     """Fits to the same animals, ranked by AIC."""
+    fits = list(fits) if isinstance(fits, Iterable) else []
+    if not fits or not all(isinstance(fit, GrowthFit) for fit in fits):
+        raise InputError("compare_growth takes a list of results of fit_growth")
     animals = [sorted(zip(fit.ages, fit.lengths, strict=True)) for fit in fits]
-    if not fits or any(other != animals[0] for other in animals):
+    if any(other != animals[0] for other in animals):
         raise InputError("AIC compares only fits to the same animals")
     table = pd.DataFrame(
         [(len(fit.estimates), fit.sigma, fit.aic) for fit in fits],
@@ -199,6 +224,7 @@ def compare_sexes(
     differing: Sequence[str] | None = None,
 ) -> SexComparison:
     """Test whether the sexes differ in the parameters named in `differing`, by default all."""
+    same_order(age=age, length=length, sex=sex)
     pooled = fit_growth(age, length, model=model)
     ages, lengths, family, names = pooled.ages, pooled.lengths, pooled._family, NAMES[model]
     group, labels = pd.factorize(pd.Series(np.asarray(sex, dtype=object).ravel()))
@@ -207,7 +233,9 @@ def compare_sexes(
             f"sex must give one of two labels for each of the {len(ages)} animals, but has "
             f"{len(group)} values, {(group < 0).sum()} of them missing, with labels {list(labels)}"
         )
-    chosen = [differing] if isinstance(differing, str) else differing or names
+    chosen = list(names if differing is None else np.atleast_1d(differing).tolist())
+    if not chosen:
+        raise InputError(f"differing must name at least one of {', '.join(names)}")
     for name in chosen:
         choice(name, "a differing parameter", names)
     free, size = np.isin(names, chosen), len(names)

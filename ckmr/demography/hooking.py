@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from ckmr.demography.checks import Floats, number, numbers, same_length
+from ckmr.demography.checks import Floats, number, numbers, same_length, same_order
 from ckmr.errors import InputError
 
 
@@ -19,10 +19,13 @@ def hooking_mortality(
     level: float = 0.95,
 ) -> pd.DataFrame:
     """The proportion dead in each size or soak-time class, with exact binomial limits."""
+    same_order(dead=dead, alive=alive)
     died, lived = same_length(
         dead=numbers(dead, "dead", least=0, whole=True),
         alive=numbers(alive, "alive", least=0, whole=True),
     )
+    if classes is None and isinstance(dead, pd.Series):
+        classes = list(dead.index)
     names = list(range(len(died)) if classes is None else classes)
     if len(names) != len(died):
         raise InputError(f"classes has {len(names)} names, but there are {len(died)} counts")

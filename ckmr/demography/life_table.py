@@ -8,8 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from ckmr.demography.checks import Floats, choice, number, numbers
+from ckmr.demography.checks import Floats, check_shapes, choice, number, numbers, same_order
 from ckmr.demography.curves import GrowthCurve
+from ckmr.demography.growth import GrowthFit
 from ckmr.demography.matrix import MatrixModel
 from ckmr.demography.rates import Census
 from ckmr.demography.schedules import Schedules
@@ -22,24 +23,24 @@ ANY_SHAPE = ("draw", "age")
 
 
 def daughters_per_year(
-    litter_size: ArrayLike, *, mature: ArrayLike, cycle: float = 1, female_share: float = 0.5
+    litter_size: ArrayLike, *, mature: ArrayLike, cycle: ArrayLike = 1, female_share: float = 0.5
 ) -> Floats:
     """Fecundity from pups per litter, the share mature at each age, and years between litters."""
+    same_order(litter_size=litter_size, mature=mature, cycle=cycle)
     litter = numbers(litter_size, "litter_size", axes=ANY_SHAPE, least=0)
     shares = numbers(mature, "mature", axes=ANY_SHAPE, least=0, most=1)
     female = number(female_share, "female_share", above=0, most=1)
-    years = number(cycle, "cycle", above=0)
-    try:
-        return litter * shares * female / years
-    except ValueError:
-        raise InputError(f"litter_size has shape {litter.shape}, mature {shares.shape}") from None
+    years = numbers(cycle, "cycle", axes=ANY_SHAPE, above=0)
+    check_shapes(litter_size=litter, mature=shares, cycle=years)
+    return litter * shares * female / years
 
 
 def ogive(values: ArrayLike, *, midpoint: ArrayLike, width: float) -> Floats:
     """The share mature or selected at lengths or ages x: 1 / (1 + exp(−(x − midpoint) / width))."""
-    centre = numbers(midpoint, "midpoint", axes=ANY_SHAPE)
-    distance = numbers(values, "values", axes=ANY_SHAPE) - centre
-    return expit(distance / number(width, "width", above=0))
+    centre = numbers(midpoint, "midpoint", axes=("draw", "position"))
+    places = numbers(values, "values", axes=("draw", "position"))
+    check_shapes(values=places, midpoint=centre)
+    return expit((places - centre) / number(width, "width", above=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,21 @@ class LifeTable(Schedules[float]):
         return float(values[0])
 
     def __repr__(self) -> str:
-        return f"<LifeTable: ages 0 to {self._labels()[-1]}, λ = {self.growth_factor:.4f}>"
+        oldest, doubts = self._labels()[-1], "".join(f"; {each}" for each in self.warnings)
+        return f"<LifeTable: ages 0 to {oldest}, λ = {self.growth_factor:.4f}{doubts}>"
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons to doubt the rates."""
+        # Without a plus group, the last age's survival says nothing.
+        survival = self.survival if self.plus_group or len(self.ages) < 4 else self.survival[:-1]
+        # Rounded survivorship repeats itself in old age, so it need not fall at every step.
+        if survival[0] == 1 > survival[1] > survival[-1] and np.all(np.diff(survival) <= 0):
+            return (
+                "survival starts at 1 and only falls, as survivorship l_x does; "
+                "it must be the chance of living from each age to the next",
+            )
+        return ()
 
     def _labels(self) -> list[str]:
         return [*map(str, self.ages[:-1]), f"{self.ages[-1]}{'+' * self.plus_group}"]
@@ -117,7 +132,7 @@ class LifeTable(Schedules[float]):
         fishing: ArrayLike,
         first_capture: ArrayLike,
         *,
-        growth: GrowthCurve | None = None,
+        growth: GrowthCurve | GrowthFit | None = None,
         width: float | None = None,
     ) -> Isopleths:
         """r over a grid of added fishing mortality and age at first capture.
@@ -128,10 +143,11 @@ class LifeTable(Schedules[float]):
         rates = np.unique(numbers(fishing, "fishing", least=0))
         firsts = np.unique(numbers(first_capture, "first_capture", least=0))
         if growth is not None and width is not None:
-            lengths = growth.length(self.ages)
-            selected = [
-                ogive(lengths, midpoint=half, width=width) for half in growth.length(firsts)
-            ]
+            curve = growth.curve if isinstance(growth, GrowthFit) else growth
+            if not isinstance(curve, GrowthCurve):
+                raise InputError("growth must be a curve, such as VonBertalanffy, or a growth fit")
+            lengths = curve.length(self.ages)
+            selected = [ogive(lengths, midpoint=half, width=width) for half in curve.length(firsts)]
         elif growth is None and width is None:
             selected = [self._selected(first, None) for first in firsts]
         else:

@@ -82,6 +82,10 @@ class MatrixModel(Rates[float]):
                 f"the matrix must be square, with at most {MOST_CLASSES} classes, "
                 f"but has shape {shape}"
             )
+        if isinstance(matrix, pd.DataFrame):
+            rows, columns = (list(map(str, axis)) for axis in matrix.axes)
+            if rows != columns and sorted(rows) == sorted(columns):
+                raise InputError("the matrix names its rows and columns in different orders")
         if classes is None:
             classes = list(getattr(matrix, "columns", range(1, shape[0] + 1)))
         self._classes = tuple(map(str, classes))
@@ -143,7 +147,8 @@ class MatrixModel(Rates[float]):
     def __repr__(self) -> str:
         census = f"{self._census}-breeding census" if self._census else "census not stated"
         size, name = len(self._classes), type(self).__name__
-        return f"<{name}: {size} classes, {census}, λ = {self._factor:.4f}>"
+        doubts = "".join(f"; {warning}" for warning in self.warnings)
+        return f"<{name}: {size} classes, {census}, λ = {self._factor:.4f}{doubts}>"
 
     @property
     def matrix(self) -> Floats:
@@ -266,8 +271,16 @@ class MatrixModel(Rates[float]):
             columns["fertility_elasticity"] = self._by_class(self._births)
         return pd.DataFrame(columns, index=pd.Index(self._classes, name="class"))
 
+    def _animals(self, given: ArrayLike, name: str) -> Floats:
+        """Numbers of animals. A Series that names the classes may list them in any order."""
+        animals = numbers(given, name, least=0)
+        labels = list(map(str, given.index)) if isinstance(given, pd.Series) else []
+        if sorted(labels) == sorted(self._classes):
+            return animals[[labels.index(each) for each in self._classes]]
+        return animals
+
     def _population(self, population: ArrayLike) -> Floats:
-        animals = numbers(population, "population", least=0)
+        animals = self._animals(population, "population")
         if animals.ndim == 0:
             return animals * self._right
         return fitted_to(animals, "population", len(self._classes), "classes")
@@ -303,7 +316,7 @@ class MatrixModel(Rates[float]):
         if taken_from == "survival" and self._census is None:
             raise InputError("whether kills lower fertility depends on the census; give census=")
         survivors = hit.sum(axis=0) * animals
-        deaths = numbers(kills, "kills", least=0)
+        deaths = self._animals(kills, "kills")
         if deaths.ndim == 0 and survivors.any():
             deaths = deaths * survivors / survivors.sum()
         deaths = fitted_to(deaths, "kills", len(animals), "classes")

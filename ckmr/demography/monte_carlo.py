@@ -27,6 +27,8 @@ def interval(values: Floats, level: float) -> Floats:
 
 def summarise(draws: Mapping[str, ArrayLike], *, level: float = 0.95) -> pd.DataFrame:
     """The mean, median and central percentile limits of each named quantity's draws."""
+    if not hasattr(draws, "items"):
+        raise InputError('draws must name each quantity, as in {"critical F": values}')
     rows = {}
     for name, given in draws.items():
         values = np.atleast_1d(numbers(np.squeeze(given), name, axes=("draw",), infinite=True))
@@ -58,6 +60,10 @@ class MonteCarlo:
         array = numbers(values, name, axes=("age",), above=above)
         return fitted_to(array, name, len(self.ages), "ages") if array.ndim else array
 
+    def _limit(self, values: ArrayLike, name: str) -> Floats:
+        array = numbers(values, name, axes=("age",), infinite=True)
+        return fitted_to(array, name, len(self.ages), "ages") if array.ndim else array
+
     def _quantiles(self, per: Per) -> Floats:
         choice(per, "per", get_args(Per))
         return self._generator.random((self._replicates, len(self.ages) if per == "age" else 1))
@@ -65,8 +71,8 @@ class MonteCarlo:
     def _draw(
         self, distribution: Any, per: Per, lower: ArrayLike | None, upper: ArrayLike | None
     ) -> Floats:
-        start = 0.0 if lower is None else distribution.cdf(self._parameter(lower, "lower"))
-        end = 1.0 if upper is None else distribution.cdf(self._parameter(upper, "upper"))
+        start = 0.0 if lower is None else distribution.cdf(self._limit(lower, "lower"))
+        end = 1.0 if upper is None else distribution.cdf(self._limit(upper, "upper"))
         if np.any(end - start < 1e-9):
             raise InputError("lower and upper leave next to nothing of the distribution")
         return distribution.ppf(start + (end - start) * self._quantiles(per))

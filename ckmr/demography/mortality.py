@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ckmr.demography.checks import Floats, choice, numbers, same_length
+from ckmr.demography.checks import Floats, choice, numbers, same_length, same_order
 from ckmr.errors import InputError
 
 # Each input's unit and allowed range.
@@ -124,6 +124,9 @@ def natural_mortality(
         for (name, (_, limits)), value in zip(INPUTS.items(), values, strict=True)
         if value is not None
     }
+    same_order(age=age, weight_g=weight_g)
+    if given.get("maturity_age", 0) > given.get("oldest_age", np.inf):
+        raise InputError(f"maturity_age, {maturity_age}, is above oldest_age, {oldest_age}")
     by_age = any(array.ndim for array in given.values())
     if by_age and np.ndim(given.get("age", 0)) == 0:
         raise InputError("weight_g has several values, so age must list the age of each")

@@ -4,11 +4,20 @@ from functools import cached_property
 from typing import Literal, Self, get_args
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from ckmr.codes import OLDEST_AGE
-from ckmr.demography.checks import Floats, choice, count, fitted_to, frozen, number, numbers
+from ckmr.demography.checks import (
+    Floats,
+    check_shapes,
+    choice,
+    count,
+    fitted_to,
+    frozen,
+    number,
+    numbers,
+    same_order,
+)
 from ckmr.demography.euler_lotka import Maternity
 from ckmr.demography.rates import Rates, Value
 from ckmr.errors import InputError
@@ -57,9 +66,7 @@ class Schedules(Rates[Value]):
         self._sum = Maternity(log_terms, self.ages.astype(float), ends * breeds[:, -1], 1.0)
 
     def _checked(self, survival: ArrayLike, fecundity: ArrayLike) -> tuple[Floats, Floats]:
-        for rates in (survival, fecundity):
-            if isinstance(rates, pd.Series) and rates.index.name == "age":
-                _check_ages(list(rates.index))
+        same_order(survival=survival, fecundity=fecundity)
         living = numbers(survival, "survival", axes=self._axes, least=0, most=1)
         breeding = numbers(fecundity, "fecundity", axes=self._axes, least=0, most=1e12)
         try:
@@ -85,6 +92,7 @@ class Schedules(Rates[Value]):
         maternity: Timing = "start",
     ) -> Self:
         """Take instantaneous mortality per year, one value or one for each age, for survival."""
+        same_order(mortality=mortality, fecundity=fecundity)
         rates = numbers(mortality, "mortality", axes=cls._axes, least=0, infinite=True)
         return cls(np.exp(-rates), fecundity, plus_group=plus_group, maternity=maternity)
 
@@ -222,14 +230,18 @@ class Schedules(Rates[Value]):
 
     def with_fishing(
         self,
-        fishing: float,
+        fishing: ArrayLike,
         *,
         first_capture: float | None = None,
         selectivity: ArrayLike | None = None,
     ) -> Self:
-        """Add fishing mortality F per year: from age `first_capture`, or times `selectivity`."""
-        rates = number(fishing, "fishing", least=0) * self._selected(first_capture, selectivity)
-        survival = self.survival * np.exp(-rates)
+        """Add fishing mortality F per year: from age `first_capture`, or times `selectivity`.
+
+        F is one number, or has a shape that `survival` could have.
+        """
+        rates = numbers(fishing, "fishing", axes=self._axes, least=0)
+        check_shapes(fishing=rates, survival=self.survival)
+        survival = self.survival * np.exp(-rates * self._selected(first_capture, selectivity))
         return type(self)(
             survival, self.fecundity, plus_group=self._plus_group, maternity=self._maternity
         )
@@ -248,11 +260,3 @@ class Schedules(Rates[Value]):
             exposure = np.append(0.0, exposure[:-1])
         fished = Maternity(self._sum.log_terms, exposure, self._sum.tail, selected[-1])
         return self._value(fished.root_or_infinity())
-
-
-def _check_ages(ages: list[object]) -> None:
-    for expected, age in enumerate(ages):
-        if age != expected:
-            raise InputError(
-                f"age {expected} is missing or out of order; rates are needed at every age from 0"
-            )

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import exprel
 
-from ckmr.demography.checks import Floats, choice, frozen, number, numbers, same_length
+from ckmr.demography.checks import Floats, choice, frozen, number, numbers, same_length, same_order
 from ckmr.demography.matrix import MatrixModel
 from ckmr.errors import InputError
 
@@ -21,8 +21,8 @@ class StageModel(MatrixModel):
     census is post-breeding: a female that starts the year in a breeding stage has to survive it to
     give birth. A share γ of a stage's survivors moves on each year; from the last stage they die,
     unless its duration is inf. `durations` is "geometric" (γ = 1/T) or "fixed" (exactly T years,
-    with stable ages within the stage). Fixed durations depend on λ, which is solved to be the
-    matrix's own unless `growth_factor` gives it.
+    with stable ages within the stage). Fixed durations depend on λ, which is solved to be that
+    of the matrix's breeding cycle unless `growth_factor` gives it.
     """
 
     def __init__(
@@ -37,12 +37,15 @@ class StageModel(MatrixModel):
         classes: Sequence[object] | None = None,
     ) -> None:
         choice(durations, "durations", ("geometric", "fixed"))
+        same_order(survival=survival, duration=duration, fecundity=fecundity, breeding=breeding)
         self._survival, self._duration, young, share = same_length(
             survival=numbers(survival, "survival", above=0, most=1),
             duration=numbers(duration, "duration", least=1, infinite=True),
             fecundity=numbers(fecundity, "fecundity", least=0, most=1e12),
             breeding=numbers(breeding, "breeding", least=0, most=1),
         )
+        if np.isinf(self._duration[:-1]).any():
+            raise InputError("only the last duration can be inf: no animal would pass that stage")
         self._fertility = self._survival * young * share
         self._graduation, self._graduation_slope = 1 / self._duration, np.zeros(len(young))
         if durations == "fixed":
@@ -72,8 +75,11 @@ class StageModel(MatrixModel):
         return np.minimum(graduation, 1) * ends, slope
 
     def _own_factor(self) -> float:
+        # Later stages can outlast the breeders, but have no part in how fast those grow.
+        breeders = slice(int(np.flatnonzero(self._fertility).max(initial=0)) + 1)
+
         def excess(factor: float) -> float:
-            matrix = self._assemble(self._fixed_graduation(factor)[0])
+            matrix = self._assemble(self._fixed_graduation(factor)[0])[breeders, breeders]
             return float(np.linalg.eigvals(matrix).real.max()) - factor
 
         # A life cycle that cannot reproduce has no root; building the matrix then says why.

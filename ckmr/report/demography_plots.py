@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogFormatter, MaxNLocator
 from numpy.typing import NDArray
 
 from ckmr.errors import InputError
@@ -119,6 +119,8 @@ def plot_catch_curve(curve: "CatchCurve", ax: Axes | None) -> Axes:
     estimate = f"Z = {curve.mortality:.3g} per year (SE {curve.standard_error:.2g})"
     ax.plot(used["fitted"], color=COLOURS[0], label=estimate)
     ax.set(xlabel="Age (years)", ylabel="Animals caught", yscale="log")
+    ax.yaxis.set_major_formatter("{x:,.10g}")
+    ax.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.legend(frameon=False)
+    ax.legend()  # framed, so that its markers do not pass for catches
     return ax

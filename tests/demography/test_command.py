@@ -123,3 +123,27 @@ def test_bad_input_exits_with_2_and_names_the_place(run, text, options, message)
     status, out, err = run(text, *options)
     assert (status, out) == (2, "")
     assert message in err
+
+
+def test_rounded_survivorship_named_survival_gets_a_warning(run):
+    rows = "".join(f"{age},{0.6**age:.2f},{int(age > 2)}\n" for age in range(15))
+    assert "name it survivorship" in run("age,survival,mx\n" + rows)[2]
+
+
+def test_survivorship_that_starts_under_1_gets_a_warning(run):
+    assert "taken as the number born" in run("age,lx,mx\n0,0.5,0\n1,0.4,1\n2,0.3,2\n")[2]
+
+
+def test_the_notes_say_which_columns_were_read_and_how(run):
+    out = run("age,sx,lx,Mx,fx\n0,0.5,1,0,0\n1,0.8,0.5,0.2,1\n2,0,0.4,0.2,2\n")[1]
+    assert "'Mx' is daughters per female a year" in out
+    assert "ignored columns: 'lx', 'fx'" in out
+    assert json.loads(run("0;1,2\n0,3;0,8\n", "--json")[1])["notes"].count("decimal commas") == 1
+
+
+def test_quasi_extinction_time_is_at_the_reported_rate(run):
+    outlasting = "age,survival,fecundity\n0,0.3,0\n1,0.5,1\n2+,0.95,0\n"
+    out = run(outlasting, "--census", "post", "--start", 100, "--threshold", 9, "--json")[1]
+    summary = json.loads(out)["summary"]
+    assert summary["growth_factor"] == pytest.approx(0.3)
+    assert summary["quasi_extinction_time"] == pytest.approx(2)

@@ -84,7 +84,7 @@ def test_the_bootstrap_repeats_and_agrees_with_linearised_errors():
 def test_a_weak_fit_says_so():
     ages = np.tile(np.arange(5.0), 4)
     fit = fit_growth(ages, VonBertalanffy(600, 0.04, -3).length(ages) + np.repeat([-8, 8], 10))
-    assert "extrapolation" in fit.warnings[0]
+    assert "extrapolation" in " ".join(fit.warnings)
     assert "limits are too narrow" in fit.bootstrap(50, seed=1).warnings[0]
 
 
@@ -144,3 +144,36 @@ def test_lengths_that_do_not_rise_and_level_off_give_no_linf(lengths):
 def test_bad_input_is_named(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def scattered(seed, cv=0.06):
+    random = np.random.default_rng(seed)
+    age = random.integers(0, 26, 200)
+    return age, VonBertalanffy(300, 0.11, -4).length(age) * random.normal(1, cv, 200)
+
+
+def test_a_mistyped_length_gets_a_warning_and_ordinary_scatter_does_not():
+    assert not any(fit_growth(*scattered(seed, cv=0.15)).warnings for seed in range(20))
+    age, length = scattered(0)
+    length[0] = 2800
+    assert f"such as 2800 at age {age[0]}" in " ".join(fit_growth(age, length).warnings)
+
+
+def test_a_curve_through_noise_gets_a_warning():
+    age = np.repeat(range(6), 4)
+    length = 100 + np.tile([-8, -3, 3, 8], 6) - 2 * 0.6**age
+    assert "k is smaller than its standard error" in " ".join(fit_growth(age, length).warnings)
+
+
+def test_fits_and_parameter_names_may_come_in_any_collection():
+    age, length = scattered(1)
+    fits = (fit_growth(age, length, model=name) for name in ("logistic", "schnute"))
+    assert set(demography.compare_growth(fits).index) == {"logistic", "schnute"}
+    with pytest.raises(InputError, match="takes a list"):
+        demography.compare_growth(fit_growth(age, length))
+    sex = np.arange(200) % 2
+    assert (
+        compare_sexes(age, length, sex, differing=np.array(["linf", "k"])).degrees_of_freedom == 2
+    )
+    with pytest.raises(InputError, match="at least one"):
+        compare_sexes(age, length, sex, differing=[])

@@ -162,3 +162,26 @@ def test_the_rates_cannot_be_changed_behind_the_results():
 def test_bad_input_is_named(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_survivorship_given_as_survival_gets_a_warning():
+    fecundity = np.arange(41) >= 8
+    assert "survivorship" in repr(LifeTable(np.round(0.8 ** np.arange(41), 3), fecundity))
+    assert not LifeTable([1, *[0.8] * 40], fecundity).warnings
+    assert not LifeTable([1, *[0.8] * 39, 0], fecundity).warnings
+
+
+def test_isopleths_take_a_growth_fit():
+    fit = demography.fit_growth(range(5), [1, 2, 2.5, 2.75, 2.9])
+    table = LifeTable(0.8, [0, 0, 1, 1, 1])
+    grids = [table.isopleths([0, 0.1], [1, 2], growth=g, width=0.1) for g in (fit, fit.curve)]
+    assert_allclose(grids[0].intrinsic_rate, grids[1].intrinsic_rate)
+    with pytest.raises(InputError, match="must be a curve"):
+        table.isopleths([0, 0.1], [1, 2], growth={"linf": 3}, width=0.1)
+
+
+def test_shapes_that_do_not_fit_are_named():
+    with pytest.raises(InputError, match=r"midpoint has shape \(2,\)"):
+        demography.ogive([1, 2, 3], midpoint=[1, 2], width=1)
+    with pytest.raises(InputError, match=r"fishing has shape \(2,\)"):
+        LifeTable(0.8, [0, 1, 1]).with_fishing([0.1, 0.2], first_capture=0)

@@ -139,7 +139,7 @@ SIMPLE = [[0, 2], [0.4, 0.5]]
             "negative",
         ),
         (lambda: StageModel(0.8, [3, 5], 0, durations="fixed"), "no way to reproduction"),
-        (lambda: StageModel(0.8, [np.inf, 5], [0, 1], durations="fixed"), "no way to reproduction"),
+        (lambda: StageModel(0.8, [np.inf, 5], [0, 1], durations="fixed"), "only the last"),
         (lambda: StageModel(0.8, [0.5, 5], [0, 1], durations="fixed"), "at least 1"),
         (lambda: StageModel([0.8] * 3, [2, 5], 1, durations="geometric"), "equally many"),
     ],
@@ -147,3 +147,10 @@ SIMPLE = [[0, 2], [0.4, 0.5]]
 def test_bad_input_is_named(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_a_lasting_stage_past_breeding_leaves_the_fixed_durations_alone():
+    stages = StageModel([0.5, 0.6, 0.97], [5, 10, np.inf], [0, 1, 0], durations="fixed")
+    ages = LifeTable([*[0.5] * 5, *[0.6] * 10, 0], [0] * 6 + [1] * 10)
+    assert np.linalg.eigvals(stages.matrix[:2, :2]).max() == pytest.approx(ages.growth_factor)
+    assert f"by the factor {ages.growth_factor:.4f}" in repr(stages)

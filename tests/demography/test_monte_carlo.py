@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from ckmr.demography import LifeTable, LifeTableDraws, MonteCarlo, summarise
+from ckmr.demography import LifeTable, LifeTableDraws, MonteCarlo, daughters_per_year, summarise
 from ckmr.errors import InputError
 
 
@@ -81,3 +81,23 @@ def test_summaries():
 def test_bad_input_is_named(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_the_breeding_cycle_and_fishing_can_be_drawn():
+    draw, mature = source(5), np.arange(10) >= 3
+    cycle, fishing = draw.uniform(2, 3, per="replicate"), draw.uniform(0, 0.2, per="replicate")
+    tables = LifeTableDraws(0.8, daughters_per_year(4, mature=mature, cycle=cycle))
+    # Fishing at every age takes F from r.
+    unfished = [LifeTable(0.8, 2 * mature / years).intrinsic_rate for years in cycle.ravel()]
+    rates = tables.with_fishing(fishing, first_capture=0).intrinsic_rate
+    assert_allclose(rates, unfished - fishing.ravel())
+
+
+def test_an_infinite_limit_is_no_limit():
+    limited = source(5).normal(0, 1, per="age", lower=0, upper=np.inf)
+    assert_array_equal(limited, source(5).normal(0, 1, per="age", lower=0))
+
+
+def test_draws_to_summarise_need_names():
+    with pytest.raises(InputError, match="must name each quantity"):
+        summarise([1, 2, 3])

@@ -84,3 +84,8 @@ def test_hooking_and_bycatch():
 def test_bad_input_is_named(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_maturity_after_the_oldest_age_is_refused():
+    with pytest.raises(InputError, match="above oldest_age"):
+        natural_mortality(oldest_age=10, maturity_age=25)

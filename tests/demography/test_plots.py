@@ -53,3 +53,9 @@ def test_a_fit_s_projection_shows_its_label_and_risk(ax, reference):
     title = projection.plot(ax, threshold=1500).get_title()
     assert "Simulated data" in title
     assert f"{projection.risk(1500)[2047]:.1%}" in title
+
+
+def test_a_catch_curve_is_labelled_in_plain_counts():
+    ax = demography.catch_curve(range(6), [40, 33, 25, 22, 18, 14]).plot(plt.Figure().subplots())
+    ax.figure.draw_without_rendering()
+    assert {"20", "30"} <= {label.get_text() for label in ax.get_yticklabels(minor=True)}
