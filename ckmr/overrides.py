@@ -1,6 +1,7 @@
 """Lay changed keys over a study's sections."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 from ckmr.errors import InputError
@@ -24,6 +25,8 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any], depth: int = 0) 
             result.pop(key, None)
         elif isinstance(value, Mapping):
             earlier = result.get(key)
+            if key == "maturity" and isinstance(earlier, Real):
+                earlier = {"female": earlier, "male": earlier}
             result[key] = merged(earlier if isinstance(earlier, Mapping) else {}, value, depth + 1)
         else:
             result[key] = value

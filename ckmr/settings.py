@@ -50,7 +50,8 @@ class Parameter(Section):
         if self.fixed is not None and given:
             raise ValueError("a fixed parameter takes no start, lower or upper")
         if given != sorted(given) or (self.lower is not None and self.lower == self.upper):
-            raise ValueError("needs lower < upper, and start between them")
+            shown = ", ".join(f"{key} = {value:g}" for key, value in self if value is not None)
+            raise ValueError(f"needs lower < upper, and start between them, but has {shown}")
         return self
 
 

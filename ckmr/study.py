@@ -47,6 +47,7 @@ class Study:
     _file: StudyFile | None = None
     _name = "base"
     _prefix = ""  # where in the study file this study's own keys stand, if it is a scenario
+    _edited = False  # whether Python has changed keys, so that the file's lines no longer apply
 
     def __init__(
         self, *, samples: Any = None, pairs: Any = None, comparisons: Any = None, **sections: Any
@@ -79,7 +80,7 @@ class Study:
 
     @property
     def _source(self) -> str | None:
-        return self._file.source if self._file else None
+        return self._file.source if self._file and not self._edited else None
 
     @property
     def _checksums(self) -> dict[str, str]:
@@ -88,7 +89,9 @@ class Study:
 
     def _locating(self, prefix: str | None = None) -> AbstractContextManager[None]:
         """Gives the study file's name and line to errors about its keys."""
-        return self._file.locating(prefix or self._prefix) if self._file else nullcontext()
+        if self._file is None or self._edited:
+            return nullcontext()
+        return self._file.locating(prefix or self._prefix)
 
     def _parse(self, sections: Mapping[str, Any]) -> tuple[Settings, dict[str, Any]]:
         """The model's settings, and what names the schedule and the age-length key."""
@@ -154,6 +157,7 @@ class Study:
         for cached in ("_model", "_likelihood", "_checked"):
             study.__dict__.pop(cached, None)
         study._sections, study._name, study._prefix = sections, name, prefix
+        study._edited |= not prefix
         for table in ("samples", "pairs", "comparisons"):
             if table in sections:
                 sections |= merged(sections, {"data": {table: sections.pop(table)}})
@@ -199,8 +203,7 @@ class Study:
             except InputError as error:
                 errors[name] = error
                 continue
-            warnings = (*model.options.warnings, *model.observations.warnings)
-            notes |= dict.fromkeys((*warnings, *health.model_notes(model)))
+            notes |= dict.fromkeys((*health.setting_warnings(model), *health.model_notes(model)))
         if errors:
             raise joined_error(errors, len(plans))
         return tuple(notes)

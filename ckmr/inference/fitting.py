@@ -12,7 +12,7 @@ from ckmr.inference.curvature import Curvature, measure_curvature
 from ckmr.inference.reliability import reliability_warnings
 from ckmr.inference.result import Fit
 from ckmr.inference.search import TOUCHING, Limit, Optimum, Point, Search
-from ckmr.inference.starts import OTHER_RATES, starting_point
+from ckmr.inference.starts import FEW_PAIRS, OTHER_RATES, far_points, starting_point
 from ckmr.inference.uncertainty import Uncertainty, shift_of
 from ckmr.model.compiled import Floats
 from ckmr.model.model import Model
@@ -69,9 +69,10 @@ def _best_optimum(search: Search, start: Point) -> tuple[Optimum, Curvature]:
     best = search.minimise(start)
     curvature = measure_curvature(search, best)
     healthy = best.converged and curvature.is_minimum
-    if healthy and not curvature.flat.size and not reached_limits(search, best.point):
+    few = search.model.observations.count.sum() < FEW_PAIRS
+    if healthy and not (few or curvature.flat.size or reached_limits(search, best.point)):
         return best, curvature
-    # A search that ends on a limit or a plateau may have missed a better optimum elsewhere.
+    # With few pairs, or on a limit or a plateau, there may be a better optimum elsewhere.
     for other in _other_starts(search, best.point, curvature):
         rival = search.minimise(other) if math.isfinite(other.nll) else best
         needed = 1e-6 if healthy else -1e-6
@@ -107,6 +108,7 @@ def _either_side(search: Search, point: Point, direction: Floats) -> list[Point]
 
 def _other_starts(search: Search, end: Point, curvature: Curvature) -> list[Point]:
     starts = [starting_point(search, rates) for rates in OTHER_RATES if search.model.shape_slots]
+    starts += far_points(search, end)
     if not curvature.is_minimum:
         # Symmetry can hold a search on a saddle, as at equal sexes; step off it both ways.
         for direction in curvature.flat.T / np.exp(end.x):
@@ -164,12 +166,7 @@ def _result(
     )
     if converged:
         warnings += reliability_warnings(
-            observed=observed,
-            estimates=estimates,
-            standard_errors=errors,
-            animals=None if model.tables.samples is None else len(model.tables.samples.ids),
-            free=space.free_names,
-            at_bound=at_bound,
+            observed=observed, animals=model.animals, free=space.free_names
         )
     fields = {
         "name": study._name,
@@ -182,7 +179,7 @@ def _result(
         "at_bound": at_bound,
         "uninformed": uninformed,
         "observed": observed,
-        **_expected(model, point.evaluation.expected),
+        **_expected(model, point.evaluation.expected, uninformed),
         "reference_year": model.reference_year,
         "mtdna": options.mtdna,
         "likelihood": options.likelihood,
@@ -195,14 +192,15 @@ def _result(
     return Fit(**fields | overrides, _uncertainty=uncertainty, _study=study)
 
 
-def _expected(model: Model, by_route: Floats) -> dict[str, Any]:
+def _expected(model: Model, by_route: Floats, uninformed: tuple[str, ...]) -> dict[str, Any]:
     options, by_route = model.options, np.maximum(np.nan_to_num(by_route), 0)
     second_order = by_route * (ROUTE_CLASS == HSP)
     same = second_order @ np.where(ROUTE_IS_LINE, 1, options.haplotype_match)
+    shared_known = second_order.any() and "sex_ratio" not in uninformed
     return {
         "expected": {
             CLASSES[code]: float(by_route @ (code == ROUTE_CLASS)) for code in options.classes
         },
         "expected_by_kind": {kind: float(by_route @ (kind == ROUTE_KIND)) for kind in options.use},
-        "expected_same_mtdna": float(same / second_order.sum()) if second_order.any() else None,
+        "expected_same_mtdna": float(same / second_order.sum()) if shared_known else None,
     }

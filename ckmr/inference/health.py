@@ -54,7 +54,17 @@ def fit_warnings(
 
 
 def input_warnings(model: Model) -> tuple[str, ...]:
-    return (*model.tables.warnings, *model.options.warnings, *model.observations.warnings)
+    return (*model.tables.warnings, *setting_warnings(model))
+
+
+def setting_warnings(model: Model) -> tuple[str, ...]:
+    warnings = (*model.options.warnings, *model.observations.warnings)
+    if model.biology.cycle > 1 and model.settings.parameters.skip_fraction is None:
+        warnings += (
+            "life_history.breeding_cycle has no effect while parameters.skip_fraction is at its "
+            'default of 0. Set that to 1 if every female skips, or to "estimate".',
+        )
+    return warnings
 
 
 def no_kin_warning(model: Model, values: Floats, bound: float | None) -> str:
@@ -83,6 +93,11 @@ def model_notes(model: Model) -> tuple[str, ...]:
         names = ("same_cohort_maternal", "same_cohort_paternal")
         if left := [name for name in names if getattr(given, name) is None]:
             notes.append(f"Left at the default of 1: {', '.join(left)}.")
+    if model.tables.schedule is not None and model.tables.schedule.output is not None:
+        notes.append(
+            "breeding_females is in the units of female_output; it counts a year's mothers only if "
+            "that column is the chance of breeding."
+        )
     if model.biology.fecundity:
         notes.append(
             "total_abundance and first_year_survival are implied by the assumed fecundity; kin "

@@ -8,14 +8,13 @@ from scipy.optimize import brentq
 
 from ckmr.inference.health import describe_limit
 from ckmr.inference.search import Optimum, Point
-from ckmr.inference.starts import OTHER_RATES, starting_point
+from ckmr.inference.starts import FEW_PAIRS, OTHER_RATES, starting_point
 from ckmr.inference.targets import Target
 from ckmr.model.compiled import Floats
 
 IMPROVEMENT = 1e-4  # in −lnL; less than this is rounding in the search
 INSIDE = 1e-9  # how far short of an edge the last point stays
 MOST_STEPS = 60
-FEW_PAIRS = 50
 FURTHEST_SHOWN = 4.0  # in log units, for a profile that never reaches its cut-off
 
 

@@ -21,7 +21,7 @@ def _is_dense(pairs: float, animals: int | None) -> bool:
 
 
 def reliability_warnings(
-    *, observed: Mapping[str, int], animals: int | None, free: Sequence[str], **_: object
+    *, observed: Mapping[str, int], animals: int | None, free: Sequence[str]
 ) -> list[str]:
     pairs, warnings = sum(observed.values()), []
     if few := _few(pairs, len(free)):

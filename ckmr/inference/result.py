@@ -80,6 +80,9 @@ class Fit:
         for entry in fields(self):
             object.__setattr__(self, entry.name, _frozen(getattr(self, entry.name)))
 
+    def __hash__(self) -> int:
+        return hash((self.name, self.nll))
+
     @property
     def aic(self) -> float | None:
         return None if self.nll is None else 2 * self.nll + 2 * len(self.free)

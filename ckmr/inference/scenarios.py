@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import product
+from numbers import Real
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,6 +41,8 @@ class Scenarios:
         name = name if isinstance(name, str) else self.names[name]
         if name in self.errors:
             raise FitError(f"scenario '{name}' failed: {self.errors[name]}")
+        if name not in self.fits:
+            raise KeyError(f"no scenario is named {name!r}; there are {list(self.names[:20])}")
         return self.fits[name]
 
     def __iter__(self) -> Iterator[Fit]:
@@ -77,7 +81,8 @@ class Scenarios:
 
         for year, adults in zip(years, fit.abundance(years).itertuples(), strict=True):
             row |= {f"abundance_{year:g}": adults.estimate, f"cv_{year:g}": adults.cv}
-        row |= {key: fit.estimates.get(key) for key in ("sex_ratio", "growth_rate", "survival")}
+        rates = [key for key in ("sex_ratio", "growth_rate", "survival") if key in fit.estimates]
+        row |= {key: fit.estimates[key] for key in rates}
         row |= {"nll": fit.nll, "aic": fit.aic, "same_mtdna": fit.expected_same_mtdna}
         row |= {"mtdna": fit.mtdna, "likelihood": fit.likelihood}
         row |= {f"expected_{kind}": count for kind, count in fit.expected_by_kind.items()}
@@ -93,8 +98,7 @@ class Scenarios:
                 notes.append(f"{error}.")
         row = {key: np.nan if value is None else value for key, value in row.items()}
         status = "uninformed" if fit.uninformed else "at bound" if fit.at_bound else "ok"
-        fixed = [key for key in ("sex_ratio", "growth_rate", "survival") if key in fit.estimates]
-        row["fixed"] = ", ".join(key for key in fixed if fit._status(key) == "fixed")
+        row["fixed"] = ", ".join(key for key in rates if fit._status(key) == "fixed")
         return row | {"status": status, "note": " ".join(notes), **labelled}
 
     def to_csv(self, years: Iterable[float] | None = None, *, drop: float = 2.0) -> str:
@@ -140,7 +144,7 @@ def planned_studies(study: "Study", grid: Mapping[str, Iterable[Any]] | None) ->
     if grid is not None:
         cells = _grid_cells(grid)
         for _, changes in cells:
-            study._parse(merged(study._sections, changes))
+            study.replace()._parse(merged(study._sections, changes))
         return [(name, partial(study._scenario, name, changes)) for name, changes in cells]
     listed = enumerate(study._scenarios, 1)
     plans: list[Plan] = [(n, partial(study._scenario, n, changes, i)) for i, (n, changes) in listed]
@@ -178,8 +182,8 @@ def _short(key: str) -> str:
 
 
 def _shown(value: Any, choices: list[Any]) -> str:
-    if isinstance(value, pd.DataFrame):
-        return f"table {[choice is value for choice in choices].index(True) + 1}"
+    if not isinstance(value, Real | str | PathLike | Mapping | list | tuple | None):
+        return f"choice {[choice is value for choice in choices].index(True) + 1}"
     return f"{value:.12g}" if isinstance(value, float) else " ".join(str(value).split())
 
 

@@ -11,8 +11,10 @@ from ckmr.model.impossible import refuse_impossible_pairs
 from ckmr.model.model import Model
 from ckmr.model.parameters import ABUNDANCE, GROWTH_RATE, MARGIN, SHIFTS, SURVIVAL
 
-# Growth rates and survivals to try as well when the first search ends badly.
+# Growth rates and survivals to try as well where one search is not enough.
 OTHER_RATES = ((0.1, 0.97), (-0.1, 0.6), (0.05, 0.4))
+FEW_PAIRS = 50  # with fewer, the likelihood often has more than one maximum
+_FAR_VALUES = {"sex_ratio": (0.1, 10.0), "skip_fraction": (0.02, 0.98)}
 _GROWTH_CHANGES = (0, *(sign * 0.01 * 2**power for power in range(9) for sign in (-1, 1)))
 _THINNINGS = (0.9, 0.95, 0.98, 0.995, 0.9999, 1 - 2 * MARGIN)
 
@@ -35,6 +37,17 @@ def feasible_values(model: Model, wanted: Floats) -> Floats:
     free = {GROWTH_RATE, SURVIVAL} & set(space.free)
     elsewhere = ", and no other values within the bounds will do" if free else ""
     raise InputError(f"parameters: {model.violation(wanted)}{elsewhere}")
+
+
+def far_points(search: Search, end: Point) -> list[Point]:
+    """`end`, with each parameter that tends to have a second maximum moved far to either side."""
+    points = []
+    for slot, name in enumerate(search.model.parameters.free_names):
+        for value in _FAR_VALUES.get(name, ()):
+            x = end.x.copy()
+            x[slot] = math.log(value + search.shift[slot])
+            points.append(search.point(search.clip(x)))
+    return points
 
 
 def starting_point(search: Search, rates: tuple[float, float] | None = None) -> Point:

@@ -96,6 +96,13 @@ class Model:
         growth, key = self.settings.growth, tables.age_length_key
         return sample_groups(tables.samples, self.biology, growth, key)
 
+    @property
+    def animals(self) -> int:
+        """How many were sampled; for a comparisons table, as many as give its comparisons."""
+        if self.compared is None:
+            return len(self.groups.of_animal)
+        return round(0.5 + math.sqrt(0.25 + 2 * self.compared.sum()))
+
     def stepped(self, values: Floats) -> Complexes:
         """A row of values with a complex step for each free parameter, then one with none."""
         return np.add(self._steps, values)

@@ -7,8 +7,9 @@ import pytest
 from pytest import approx
 
 import ckmr
-from ckmr.inference import search
+from ckmr.inference import fitting, search
 from tests.inference.studies import cohorts_at_expectation, parents_and_young
+from tests.model.random_studies import random_case
 
 
 def health(fit):
@@ -92,6 +93,7 @@ def test_siblings_without_mtdna_give_survival_but_no_abundance(use):
     fit = study.replace(kin=kin, parameters=parameters).fit()
     assert health(fit) == (True, (), ("abundance", "sex_ratio"))
     assert fit.estimates["survival"] == approx(0.8, abs=0.01)
+    assert fit.expected_same_mtdna is None
     assert said(fit, "half siblings look the same") == (use == ["HSP"])
 
 
@@ -142,3 +144,16 @@ def test_wild_starts_reach_the_same_optimum(starts, lengths, lengths_fit):
 def test_pairs_of_an_unused_class_are_reported(lengths_fit, reference):
     count = (pd.read_csv(reference / "lengths" / "pairs.csv")["kin"] == "FSP").sum()
     assert said(lengths_fit, f"Ignored {count} FSP")
+
+
+def test_a_breeding_cycle_without_skipping_is_reported(lengths):
+    study = lengths.replace({"life_history.breeding_cycle": 2})
+    assert said(study.fit(), "breeding_cycle has no effect")
+    assert not said(study.replace({"parameters.skip_fraction": 1}).fit(), "no effect")
+
+
+def test_other_starts_find_a_second_maximum(monkeypatch):
+    study = random_case(14).study()
+    best = study.fit()
+    monkeypatch.setattr(fitting, "far_points", lambda *_: [])
+    assert best.converged and best.nll < study.fit().nll - 1

@@ -72,3 +72,15 @@ def test_a_bad_grid_is_refused_before_any_fit(grid, message, lengths):
 def test_scenarios_need_distinct_names(blocks, message, lengths):
     with pytest.raises(ckmr.InputError, match=message):
         lengths.replace(scenario=blocks)
+
+
+def test_one_sex_can_be_changed_where_both_had_one_maturity(lengths, lengths_fit):
+    study = lengths.replace({"life_history.maturity": 7})
+    assert study.replace({"life_history.maturity.female": 10}).fit().nll == lengths_fit.nll
+
+
+def test_a_value_from_python_is_not_blamed_on_the_file(lengths):
+    with pytest.raises(ckmr.InputError, match=r"^growth\.cv"):
+        lengths.replace({"growth.cv": -1})
+    with pytest.raises(ckmr.InputError, match=r"^growth\.cv"):
+        lengths.scenarios({"growth.cv": [-1]})
