@@ -33,7 +33,8 @@ def reliability_warnings(
         warnings.append(
             f"Dense sample: with {pairs:,} kin pairs among {animals:,} animals, the pairs are not "
             "independent. Standard errors may be too small, and Wald and profile intervals too "
-            "narrow. Use bootstrap intervals (ckmr simulate --bootstrap)."
+            "narrow. Use the pedigree bootstrap (ckmr simulate --bootstrap), which takes a samples "
+            "table."
         )
     return warnings
 

@@ -281,7 +281,7 @@ def design(
     rows = len(model.groups.of_animal)
     held, share = (np.arange(rows) < sampled).astype(float), np.pad(share, (rows - share.size, 0))
     if model.compared is not None:
-        held, sampled = held + 1, round(0.5 + math.sqrt(0.25 + 2 * model.compared.sum()))
+        held, sampled = held + 1, model.animals
     sums = information_sums(model, values, held, share, premise.scored())
     if chosen is None:
         # Resizing then scales the whole table.

@@ -109,8 +109,9 @@ class Simulator:
         self.changes = dict(actual or {})
         if engine == "pedigree" and self.assumed.tables.comparisons:
             raise InputError(
-                "a comparisons table does not say how many animals of each age were taken; use "
-                "the rates engine, or a plan alone"
+                "a pedigree needs a samples table or a plan alone: a comparisons table does not "
+                "say which animals were taken. The rates engine takes one, but treats the pairs "
+                "as independent"
             )
         self.scored = self.assumed.scored()
         self.sampler = self.plan and PlannedSampler(

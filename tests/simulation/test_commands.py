@@ -1,9 +1,11 @@
 """`ckmr design` and `ckmr simulate`, on the bundled example."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
 
@@ -12,6 +14,7 @@ from ckmr.cli import main
 from ckmr.simulation import refits
 
 EXAMPLE = Path(ckmr.__file__).parent / "examples" / "simulated"
+MANUAL = Path(__file__).parents[2] / "docs"
 
 
 @pytest.fixture
@@ -52,10 +55,18 @@ def test_starts_are_the_truth_and_no_pairs_are_needed(run):
 
 def test_the_worked_example_gives_what_the_manual_says(run):
     out = run("design study.toml --fitted --plan more.toml --cv 0.15 --out plans")
-    manual = (Path(__file__).parents[2] / "docs" / "design.md").read_text(encoding="utf-8")
+    manual = (MANUAL / "design.md").read_text(encoding="utf-8")
     assert out[out.index("Compared by") :] in manual
     assert set(contents("plans")) == {"design.json", "designs.csv", "curves.csv", "design.png"}
     assert pd.read_csv("plans/designs.csv")["cv"].between(0.149, 0.15).all()
+
+
+@pytest.mark.parametrize(("page", "result"), [("design", "enough"), ("simulation", "again")])
+def test_the_manual_s_python_runs(run, page, result):
+    text, names = (MANUAL / f"{page}.md").read_text(encoding="utf-8"), {}
+    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], names)
+    plt.close("all")
+    assert names[result].summary().loc["abundance", "standard_error"] > 0
 
 
 def test_each_scenario_gets_a_design(run):

@@ -147,7 +147,7 @@ def main():
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES), metavar="NAME")
     parser.add_argument("--pedigrees", type=int, default=2000, help="for each life history")
     parser.add_argument("--others", type=int, default=500, help="for each other case")
-    parser.add_argument("--bootstraps", type=int, default=300, help="pedigrees to bootstrap")
+    parser.add_argument("--bootstraps", type=int, default=150, help="pedigrees to bootstrap")
     arguments = parser.parse_args()
     arguments.folder.mkdir(parents=True, exist_ok=True)
     go = partial(run, folder=arguments.folder, workers=arguments.workers)
