@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import null_space
 
-from ckmr.inference.search import DECLINE_LIMIT, REAL_PUSH, Optimum, Search
+from ckmr.inference.search import DECLINE_LIMIT, REAL_PUSH, Optimum, Point, Search
 from ckmr.model.compiled import Floats
 
-DIFFERENCE_STEP = 1e-6
+DIFFERENCE_STEP, SHORT_STEP = 1e-6, 1e-7  # for central and one-sided differences
+# This far from every limit and from flatness, one-sided differences give errors to within 0.1%.
+CLEAR = 1e-2
 # A direction is flat if its variance is 1e5 times that of its parameters taken one by one, or
 # its standard error on the log scale is above 30.
 FLAT, LEAST_SCALE = 1e-5, 100.0
@@ -32,12 +34,16 @@ def measure_curvature(search: Search, optimum: Optimum) -> Curvature:
     The part alone pretends that the limited parameter is known, which makes intervals too narrow.
     """
     x, limits = optimum.point.x, search.limits
-    normals = search.slack_slopes(x)
-    # The model does not exist past this limit, so no difference may step across it.
-    wall = (search.slack(x) < 10 * DIFFERENCE_STEP) & [one.name == DECLINE_LIMIT for one in limits]
     # Scale parameters come first, since their steps reuse the optimum's kinship sums.
     order = sorted(range(len(x)), key=lambda slot: slot in search.model.shape_slots)
-    basis = null_space(normals[wall]) if wall.any() else np.eye(len(x))[:, order]
+    slack, axes = search.slack(x), np.eye(len(x))[:, order]
+    if slack.min() > CLEAR and (quick := _one_sided(search, optimum.point, axes)):
+        return quick
+
+    normals = search.slack_slopes(x)
+    # The model does not exist past this limit, so no difference may step across it.
+    wall = (slack < 10 * DIFFERENCE_STEP) & [one.name == DECLINE_LIMIT for one in limits]
+    basis = null_space(normals[wall]) if wall.any() else axes
     hessian = _differences(partial(_gradient, search), x, basis)
     whole = _analyse(hessian, basis, x, conditional=bool(wall.any()))
 
@@ -53,6 +59,14 @@ def measure_curvature(search: Search, optimum: Optimum) -> Curvature:
     return _analyse(_differences(along_limits, x, basis), basis, x, conditional=True)
 
 
+def _one_sided(search: Search, point: Point, axes: Floats) -> Curvature | None:
+    """The curvature at half the cost, unless a direction is so flat that it needs full accuracy."""
+    changes = [_gradient(search, point.x + step) - point.gradient for step in SHORT_STEP * axes.T]
+    hessian = axes @ np.array(changes) / SHORT_STEP
+    curvature = _analyse(hessian, axes, point.x, conditional=False, least=CLEAR)
+    return None if curvature.flat.size else curvature
+
+
 def _differences(gradient: Callable[[Floats], Floats], x: Floats, basis: Floats) -> Floats:
     """The Hessian, as far as steps along the columns of `basis` show it."""
     steps = DIFFERENCE_STEP * basis.T
@@ -65,13 +79,15 @@ def _gradient(search: Search, x: Floats) -> Floats:
     return point.gradient if math.isfinite(point.nll) else np.full(len(x), math.nan)
 
 
-def _analyse(hessian: Floats, basis: Floats, x: Floats, *, conditional: bool) -> Curvature:
+def _analyse(
+    hessian: Floats, basis: Floats, x: Floats, *, conditional: bool, least: float = FLAT
+) -> Curvature:
     hessian, natural = basis.T @ hessian @ basis, np.exp(x)[:, None]
     if not np.isfinite(hessian).all():
         return Curvature(np.empty((len(x), 0)), natural * basis, False)
     scale = 1 / np.sqrt(np.maximum(hessian.diagonal(), LEAST_SCALE))
     sizes, directions = np.linalg.eigh((hessian + hessian.T) / 2 * np.outer(scale, scale))
-    directions, curved = basis @ (directions * scale[:, None]), sizes > FLAT
+    directions, curved = basis @ (directions * scale[:, None]), sizes > least
     flat = directions[:, ~curved]
     return Curvature(
         spread=natural * directions[:, curved] / np.sqrt(sizes[curved]),

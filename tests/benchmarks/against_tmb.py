@@ -2,7 +2,7 @@
 
     python -m tests.benchmarks.against_tmb
 
-Needs R with TMB (Debian: r-cran-tmb, r-base-dev, r-cran-rcppeigen). Takes about four minutes.
+Needs R with TMB (Debian: r-cran-tmb, r-base-dev, r-cran-rcppeigen). Takes about five minutes.
 """
 
 import sys
@@ -27,7 +27,8 @@ def check_same_optimum(ours, theirs):
 def main(folder):
     small, build = LENGTHS / "study.toml", folder / "build"
     first = tmb(small, build)
-    for animals, study in ((400, small), (4_000, enlarged_study(4_000, folder))):
+    # The small study is timed in turn several times, since a shared machine's speed wanders.
+    for animals, study in (*[(400, small)] * 5, (4_000, enlarged_study(4_000, folder))):
         theirs, ours = tmb(study, build), timed_fits(study, 50)
         check_same_optimum(ours.result, theirs.result)
         slow, fast = theirs.result["seconds_per_fit"], ours.result["fitting"]

@@ -11,6 +11,7 @@ from scipy.optimize import minimize
 
 import ckmr
 from ckmr.cli import main
+from ckmr.inference import curvature
 from ckmr.model import likelihood
 from ckmr.model.routes import ROUTE_KIND
 from tests.inference.studies import FIXED, cohorts_at_expectation, parents_and_young
@@ -137,3 +138,12 @@ def test_an_age_length_key_weighs_its_columns_by_the_stable_ages():
     # Age 0 is a tenth of the population, and the key's last age stands for all the rest.
     small, large = 0.1 * 0.8 / (0.1 * 0.8 + 0.9 * 0.2), 0.1 * 0.2 / (0.1 * 0.2 + 0.9 * 0.8)
     assert study.age_weights()[0].tolist() == approx([small, large])
+
+
+@pytest.mark.parametrize("name", ["lengths", "mixed"])
+def test_one_sided_and_central_differences_give_the_same_errors(name, reference, monkeypatch):
+    study = ckmr.load_study(reference / name / "study.toml")
+    quick = np.diag(study.fit().covariance).tolist()
+    monkeypatch.setattr(curvature, "CLEAR", math.inf)
+    central = np.diag(study.fit().covariance).tolist()
+    assert quick != central and quick == approx(central, rel=1e-4)
