@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+import ckmr
+
 os.environ.setdefault("MPLBACKEND", "Agg")
 # The tests' matrices are small, and idle BLAS threads would slow the other test workers.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -23,3 +25,13 @@ def real_data():
 def reference():
     """The folder of two simulated studies with known answers."""
     return ROOT / "tests" / "reference"
+
+
+@pytest.fixture(scope="session")
+def lengths(reference):
+    return ckmr.load_study(reference / "lengths" / "study.toml")
+
+
+@pytest.fixture(scope="session")
+def lengths_fit(lengths):
+    return lengths.fit()

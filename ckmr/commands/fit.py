@@ -31,9 +31,7 @@ def run(arguments: argparse.Namespace) -> int:
             misfits = write_results(scenarios, stage)
         print(f"Wrote report.html, tables and plots in {printable(arguments.out)}", file=sys.stderr)
     print(_printed(scenarios, as_json=arguments.json, as_table=bool(study._scenarios)), end="")
-    _warn(scenarios)
-    for misfit in misfits:
-        print(f"warning: {printable(misfit)}", file=sys.stderr)
+    _warn(scenarios, misfits)
     # Finding no kin pairs is a result, not a failure.
     failed = [fit for fit in scenarios if not fit.converged and any(fit.observed.values())]
     return 1 if failed or scenarios.errors else 0
@@ -57,10 +55,11 @@ def _printed(scenarios: "Scenarios", *, as_json: bool, as_table: bool) -> str:
     return (repr(scenarios) if as_table else fit_text(scenarios[0], warnings=False)) + "\n"
 
 
-def _warn(scenarios: "Scenarios") -> None:
+def _warn(scenarios: "Scenarios", misfits: list[str]) -> None:
+    from ckmr.inference.scenarios import merged_warnings
+
     for name, error in scenarios.errors.items():
         print(f"error: scenario {name!r} failed: {error}", file=sys.stderr)
-    for warning in dict.fromkeys(warning for fit in scenarios for warning in fit.warnings):
-        names = [repr(fit.name) for fit in scenarios if warning in fit.warnings]
-        where = "" if len(names) == len(scenarios.names) else f"in {', '.join(names)}: "
-        print(f"warning: {where}{printable(warning)}", file=sys.stderr)
+    by_scenario = {fit.name: fit.warnings for fit in scenarios}
+    for warning in merged_warnings(by_scenario, len(scenarios.names), quote=repr) + misfits:
+        print(f"warning: {printable(warning)}", file=sys.stderr)

@@ -12,7 +12,7 @@ from ckmr.inference.curvature import Curvature, measure_curvature
 from ckmr.inference.reliability import reliability_warnings
 from ckmr.inference.result import Fit
 from ckmr.inference.search import TOUCHING, Limit, Optimum, Point, Search
-from ckmr.inference.starts import FEW_PAIRS, OTHER_RATES, far_points, starting_point
+from ckmr.inference.starts import OTHER_RATES, far_points, has_few_pairs, starting_point
 from ckmr.inference.uncertainty import Uncertainty, shift_of
 from ckmr.model.compiled import Floats
 from ckmr.model.model import Model
@@ -69,7 +69,7 @@ def _best_optimum(search: Search, start: Point) -> tuple[Optimum, Curvature]:
     best = search.minimise(start)
     curvature = measure_curvature(search, best)
     healthy = best.converged and curvature.is_minimum
-    few = search.model.observations.count.sum() < FEW_PAIRS
+    few = has_few_pairs(search.model)
     if healthy and not (few or curvature.flat.size or reached_limits(search, best.point)):
         return best, curvature
     # With few pairs, or on a limit or a plateau, there may be a better optimum elsewhere.

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from ckmr.inference.health import describe_limit
 from ckmr.inference.search import Optimum, Point
-from ckmr.inference.starts import FEW_PAIRS, OTHER_RATES, starting_point
+from ckmr.inference.starts import OTHER_RATES, has_few_pairs, starting_point
 from ckmr.inference.targets import Target
 from ckmr.model.compiled import Floats
 
@@ -69,8 +69,7 @@ class Walk:
 
     def _in_side_valley(self, position: float) -> bool:
         """Whether the warm starts went astray, as they can with few pairs or along a limit."""
-        few = self.search.model.observations.count.sum() < FEW_PAIRS
-        doubtful = few or self.solved[position].pushes.any()
+        doubtful = has_few_pairs(self.search.model) or self.solved[position].pushes.any()
         return bool(doubtful) and self._try_other_starts(position)
 
     def _try_other_starts(self, position: float) -> bool:

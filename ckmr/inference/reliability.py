@@ -16,12 +16,12 @@ def _few(pairs: float, parameters: int) -> str | None:
     return f"Few kin pairs: {pairs:.0f} for {parameters} estimated parameter{plural}."
 
 
-def _is_dense(pairs: float, animals: int | None) -> bool:
-    return animals is not None and pairs > MOST_PAIRS_PER_ANIMAL * animals
+def _is_dense(pairs: float, animals: int) -> bool:
+    return pairs > MOST_PAIRS_PER_ANIMAL * animals
 
 
 def reliability_warnings(
-    *, observed: Mapping[str, int], animals: int | None, free: Sequence[str]
+    *, observed: Mapping[str, int], animals: int, free: Sequence[str]
 ) -> list[str]:
     pairs, warnings = sum(observed.values()), []
     if few := _few(pairs, len(free)):

@@ -142,9 +142,10 @@ def _column_order(years: Sequence[float]) -> list[str]:
 def planned_studies(study: "Study", grid: Mapping[str, Iterable[Any]] | None) -> list[Plan]:
     """Each scenario's name and a way to make its study; the base alone if there are none."""
     if grid is not None:
-        cells = _grid_cells(grid)
+        # The copy does not blame the study file for the grid's values.
+        cells, edited = _grid_cells(grid), study.replace()
         for _, changes in cells:
-            study.replace()._parse(merged(study._sections, changes))
+            edited._parse(merged(study._sections, changes))
         return [(name, partial(study._scenario, name, changes)) for name, changes in cells]
     listed = enumerate(study._scenarios, 1)
     plans: list[Plan] = [(n, partial(study._scenario, n, changes, i)) for i, (n, changes) in listed]
@@ -185,6 +186,23 @@ def _shown(value: Any, choices: list[Any]) -> str:
     if not isinstance(value, Real | str | PathLike | Mapping | list | tuple | None):
         return f"choice {[choice is value for choice in choices].index(True) + 1}"
     return f"{value:.12g}" if isinstance(value, float) else " ".join(str(value).split())
+
+
+def merged_warnings(
+    by_scenario: Mapping[str, Sequence[str]],
+    scenarios: int,
+    opening: str = "in",
+    quote: Callable[[str], str] = "'{}'".format,
+) -> list[str]:
+    """Each warning once, with the scenarios that it concerns unless it concerns them all."""
+    names: dict[str, list[str]] = {}
+    for name, warnings in by_scenario.items():
+        for warning in dict.fromkeys(warnings):
+            names.setdefault(warning, []).append(quote(name))
+    return [
+        warning if len(where) == scenarios else f"{opening} {', '.join(where)}: {warning}"
+        for warning, where in names.items()
+    ]
 
 
 def joined_error(errors: Mapping[str, CkmrError], scenarios: int) -> CkmrError:

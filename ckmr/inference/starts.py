@@ -39,6 +39,10 @@ def feasible_values(model: Model, wanted: Floats) -> Floats:
     raise InputError(f"parameters: {model.violation(wanted)}{elsewhere}")
 
 
+def has_few_pairs(model: Model) -> bool:
+    return bool(model.observations.count.sum() < FEW_PAIRS)
+
+
 def far_points(search: Search, end: Point) -> list[Point]:
     """`end`, with each parameter that tends to have a second maximum moved far to either side."""
     points = []

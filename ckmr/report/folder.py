@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ckmr.inference.scenarios import Scenarios
+from ckmr.inference.scenarios import Scenarios, merged_warnings
 from ckmr.inference.storage import fits_json
 from ckmr.output import write_csv
 from ckmr.progress import progress
@@ -15,7 +15,7 @@ from ckmr.report.details import DROP, Details, work_out
 from ckmr.report.figures import Picture, save_figure
 from ckmr.report.fit_plots import MOST_NAMES, plot_scenarios, trajectory_years
 from ckmr.report.length_plots import plot_lengths
-from ckmr.report.page import merged_warnings, report_page
+from ckmr.report.page import report_page
 from ckmr.report.scenario_tables import csv_table, latex_table, markdown_table
 
 # Written for every study. The other files depend on the data and on the scenarios' names.

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ckmr.inference.diagnostics import MISFIT_BELOW, SORTINGS, Diagnostics
 from ckmr.inference.result import Fit
+from ckmr.inference.scenarios import merged_warnings
 from ckmr.output import printable
 from ckmr.report.details import DROP, Details
 from ckmr.report.figures import Picture
@@ -50,20 +51,6 @@ def report_page(
         readings=list(dict.fromkeys(note for fit in fits for note in fit.study._tables.notes)),
         version=__version__,
     )
-
-
-def merged_warnings(
-    by_scenario: Mapping[str, Sequence[str]], scenarios: int, opening: str = "in"
-) -> list[str]:
-    """Each warning once, with the scenarios that it concerns unless it concerns them all."""
-    names: dict[str, list[str]] = {}
-    for name, warnings in by_scenario.items():
-        for warning in warnings:
-            names.setdefault(warning, []).append(f"'{name}'")
-    return [
-        warning if len(where) == scenarios else f"{opening} {', '.join(where)}: {warning}"
-        for warning, where in names.items()
-    ]
 
 
 def _section(one: Details) -> dict[str, Any]:

@@ -19,13 +19,13 @@ NO_FECUNDITY = {"life_history.fecundity": None, "life_history.adult_survival_age
 
 
 @pytest.fixture(scope="module")
-def study(reference):
-    return ckmr.load_study(reference / "lengths" / "study.toml")
+def study(lengths):
+    return lengths
 
 
 @pytest.fixture(scope="module")
-def fit(study):
-    return study.fit()
+def fit(lengths_fit):
+    return lengths_fit
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-import ckmr
 from ckmr import demography
 
 TABLE = demography.LifeTable(0.85, 0.6 * (np.arange(21) >= 6))
@@ -47,8 +46,8 @@ def test_catch_curve(ax):
     assert_allclose(ax.lines[-1].get_ydata(), [80, 40, 20, 10])
 
 
-def test_a_fit_s_projection_shows_its_label_and_risk(ax, reference):
-    study = ckmr.load_study(reference / "lengths" / "study.toml").replace(label="Simulated data")
+def test_a_fit_s_projection_shows_its_label_and_risk(ax, lengths):
+    study = lengths.replace(label="Simulated data")
     projection = demography.from_fit(study.fit(), draws=200).project(30)
     title = projection.plot(ax, threshold=1500).get_title()
     assert "Simulated data" in title

@@ -19,8 +19,8 @@ def siblings(odd, even):
 
 
 @pytest.fixture(scope="module")
-def study(reference):
-    return ckmr.load_study(reference / "lengths" / "study.toml").replace(parameters=FIXED)
+def study(lengths):
+    return lengths.replace(parameters=FIXED)
 
 
 def freed(study, *names):

@@ -17,8 +17,8 @@ FIXED = {"sex_ratio": 1, "growth_rate": 0, "survival": 0.9}
 
 
 @pytest.fixture(scope="module")
-def study(reference):
-    return ckmr.load_study(reference / "lengths" / "study.toml")
+def study(lengths):
+    return lengths
 
 
 def literal_tables(case):

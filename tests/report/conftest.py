@@ -1,12 +1,10 @@
 import matplotlib.pyplot as plt
 import pytest
 
-import ckmr
-
 
 @pytest.fixture(scope="package")
-def study(reference):
-    return ckmr.load_study(reference / "lengths" / "study.toml").replace(label="Simulated data")
+def study(lengths):
+    return lengths.replace(label="Simulated data")
 
 
 @pytest.fixture(scope="package")

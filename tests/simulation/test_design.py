@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import ckmr
 from ckmr.errors import InputError
 from ckmr.simulation import compare_designs, design, information, simulate
 from tests.verification import cases
@@ -121,8 +120,8 @@ def test_better_lengths_give_a_better_trend():
     assert errors["stereo"] < errors["diver"]
 
 
-def test_a_fit_s_design_is_near_its_own_errors(reference):
-    fit = ckmr.load_study(reference / "lengths" / "study.toml").fit()
+def test_a_fit_s_design_is_near_its_own_errors(lengths):
+    fit = lengths.fit()
     again = design(fit)
     assert again.expected_by_kind == pytest.approx(fit.expected_by_kind)
     assert again.standard_errors["abundance"] == pytest.approx(
